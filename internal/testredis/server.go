@@ -118,15 +118,14 @@ func Do(t testing.TB, url, command string, args ...any) any {
 	return reply
 }
 
-// Keys returns the sorted keys at url that match the glob pattern.
+// Keys returns the sorted keys at url that match the glob pattern, or nil.
 func Keys(t testing.TB, url, pattern string) []string {
 	t.Helper()
 	keys, err := redis.Strings(Do(t, url, "KEYS", pattern), nil)
 	if err != nil {
 		t.Fatal(err)
 	}
-	slices.Sort(keys)
-	return keys
+	return slices.Sorted(slices.Values(keys))
 }
 
 // configFile starts empty. Sentinel and CONFIG REWRITE need one to write to.
