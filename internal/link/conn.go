@@ -1,0 +1,129 @@
+package link
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/gomodule/redigo/redis"
+)
+
+// slowestByte extends a deadline for a large request or reply: 1 MB/s.
+const slowestByte = time.Microsecond
+
+// Command is one Redis command.
+type Command struct {
+	Name string
+	Args []any
+}
+
+// Allowance adjusts the deadline of one exchange.
+type Allowance struct {
+	Timeout time.Duration // replaces the client's timeout if it is shorter
+	Block   time.Duration // how long Redis is asked to wait
+	Bytes   int           // payload sent or expected
+}
+
+type origin int
+
+const (
+	dedicated origin = iota
+	pooled
+	foreign
+)
+
+// Conn is a connection for one goroutine at a time.
+type Conn struct {
+	client    *Client
+	raw       redis.Conn
+	origin    origin
+	broken    atomic.Bool
+	idleSince time.Time
+}
+
+// Do pipelines the commands and returns one reply for each. A command that
+// Redis refused has a redis.Error as its reply. An error means that the
+// connection failed, and that any of the commands may have run.
+func (c *Conn) Do(ctx context.Context, allow Allowance, commands ...Command) ([]any, error) {
+	limit := min(cmp.Or(allow.Timeout, c.client.timeout), c.client.timeout) +
+		allow.Block + time.Duration(allow.Bytes)*slowestByte
+	limited, cancel := context.WithTimeout(ctx, limit)
+	defer cancel()
+
+	exchange := c.exchange
+	if c.origin == foreign {
+		exchange = c.exchangeForeign
+	}
+	replies, err := exchange(limited, commands)
+	if err == nil {
+		for _, reply := range replies {
+			if refusal, ok := reply.(redis.Error); ok && misdirected(refusal) {
+				c.broken.Store(true)
+			}
+		}
+		return replies, nil
+	}
+	c.broken.Store(true)
+	switch {
+	case c.client.life.Err() != nil:
+		return nil, ErrClosed
+	case ctx.Err() != nil:
+		return nil, ctx.Err()
+	case limited.Err() != nil:
+		return nil, fmt.Errorf("no reply from Redis within %v", limit.Round(time.Millisecond))
+	}
+	return nil, fmt.Errorf("lost the connection to Redis: %w", err)
+}
+
+// Broken reports whether the connection must be released and replaced.
+func (c *Conn) Broken() bool { return c.broken.Load() }
+
+// Release returns a borrowed connection to its pool and closes any other.
+func (c *Conn) Release() {
+	if c.origin == foreign {
+		c.releaseForeign()
+		return
+	}
+	c.client.release(c)
+}
+
+func (c *Conn) exchange(ctx context.Context, commands []Command) ([]any, error) {
+	stop := context.AfterFunc(ctx, c.cut)
+	defer func() {
+		if !stop() {
+			c.broken.Store(true)
+		}
+	}()
+	for _, command := range commands {
+		if err := c.raw.Send(command.Name, command.Args...); err != nil {
+			return nil, err
+		}
+	}
+	if err := c.raw.Flush(); err != nil {
+		return nil, err
+	}
+	replies := make([]any, len(commands))
+	for i := range replies {
+		var err error
+		if replies[i], err = refusalAsReply(c.raw.Receive()); err != nil {
+			return nil, err
+		}
+	}
+	return replies, nil
+}
+
+// cut may be called from any goroutine, and interrupts a Do.
+func (c *Conn) cut() {
+	c.broken.Store(true)
+	_ = c.raw.Close()
+}
+
+func refusalAsReply(reply any, err error) (any, error) {
+	if refusal, ok := errors.AsType[redis.Error](err); ok {
+		return refusal, nil
+	}
+	return reply, err
+}

@@ -1,0 +1,80 @@
+package link
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/gomodule/redigo/redis"
+)
+
+func (c *Client) borrowForeign(ctx context.Context) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	get := func() (conn redis.Conn, err error) {
+		defer func() {
+			if recover() != nil { // redigo can panic when its pool is closed
+				conn, err = nil, ErrClosed
+			}
+		}()
+		conn, err = c.foreign.GetContext(ctx)
+		if err != nil && err.Error() == "redigo: get on closed pool" {
+			err = ErrClosed
+		}
+		return conn, err
+	}
+	raw, err := abandonable(ctx, get)
+	if err != nil {
+		return nil, fmt.Errorf("borrow from the pool: %w", err)
+	}
+	return &Conn{client: c, raw: raw, origin: foreign}, nil
+}
+
+// abandonable runs a caller's dial function, which may know no deadline, and
+// stops waiting for it when ctx ends.
+func abandonable(ctx context.Context, dial func() (redis.Conn, error)) (redis.Conn, error) {
+	type result struct {
+		conn redis.Conn
+		err  error
+	}
+	done := make(chan result)
+	go func() {
+		conn, err := dial()
+		select {
+		case done <- result{conn, err}:
+		case <-ctx.Done():
+			if err == nil {
+				_ = conn.Close()
+			}
+		}
+	}()
+	select {
+	case r := <-done:
+		return r.conn, r.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+// exchangeForeign sends one command at a time: a connection of a redigo pool
+// can only be interrupted through DoContext.
+func (c *Conn) exchangeForeign(ctx context.Context, commands []Command) ([]any, error) {
+	replies := make([]any, len(commands))
+	for i, command := range commands {
+		reply, err := redis.DoContext(c.raw, ctx, command.Name, command.Args...)
+		if replies[i], err = refusalAsReply(reply, err); err != nil {
+			return nil, err
+		}
+	}
+	return replies, nil
+}
+
+func (c *Conn) releaseForeign() {
+	if c.broken.Load() {
+		// redigo would keep a connection to a demoted primary. It drops one
+		// whose call was cancelled.
+		ctx, cancel := context.WithCancel(context.Background())
+		cancel()
+		_, _ = redis.DoContext(c.raw, ctx, "PING")
+	}
+	_ = c.raw.Close()
+}
