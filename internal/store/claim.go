@@ -1,0 +1,133 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/gomodule/redigo/redis"
+
+	"github.com/fanlist/fanlist/internal/link"
+)
+
+// MaxClaim is the most messages that one Claim takes.
+const MaxClaim = 512
+
+var claimScript = newScript("claim")
+
+// Demand is what an instance has room for.
+type Demand struct {
+	Messages int
+	Bytes    int
+}
+
+// Delivery is a claimed message.
+type Delivery struct {
+	Envelope
+	ID       int64
+	Failures int
+	Crashes  int
+	Vanished bool  // the payload expired or was evicted
+	Err      error // the stored value could not be decoded
+}
+
+// Gap is a run of messages that a consumer will never get.
+type Gap struct {
+	First, Last, Count int64
+	Reason             string
+}
+
+// Step is how an instance should approach its next claim.
+type Step string
+
+// The steps, as the claim script names them.
+const (
+	StepClaim Step = "claim" // more is waiting
+	StepBlock Step = "block" // wait in Redis to be woken
+	StepPause Step = "pause" // wait without taking another instance's wake-up
+)
+
+// Claimed is the result of a claim.
+type Claimed struct {
+	Deliveries []Delivery
+	Gaps       []Gap // to be settled together under ReportID
+	Next       Step
+	Wait       time.Duration // the longest to block or pause
+	Granted    time.Duration
+	Lapsed     bool // another instance needs recovering
+	UpkeepDue  bool
+}
+
+// Claim takes messages into the instance's holdings and renews its lease. If
+// block is positive it first waits that long for a wake-up.
+func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duration) (Claimed, error) {
+	r := in.request(claimScript, ceilMillis(in.lease), in.generation, min(demand.Messages, MaxClaim), demand.Bytes)
+	if block > 0 {
+		// Redis 6.2 can round a timeout of 1 ms down to "for ever".
+		block = max(block, 2*time.Millisecond)
+		seconds := strconv.FormatFloat(block.Seconds(), 'f', 3, 64)
+		r.before = []link.Command{{Name: "BLPOP", Args: []any{in.store.prefix + "wake:" + in.consumer, seconds}}}
+		r.allow.Block = block
+	}
+	var (
+		c                Claimed
+		ids, gaps, next  string
+		attempts, values []any
+		wait, granted    int64
+	)
+	err := scan(in.claiming.eval(ctx, r))(&ids, &attempts, &values, &r.allow.Bytes, &gaps,
+		&next, &wait, &granted, &c.Lapsed, &c.UpkeepDue)
+	if err != nil {
+		return Claimed{}, err
+	}
+	c.Next, c.Wait, c.Granted, c.Gaps = Step(next), millis(wait), millis(granted), parseGaps(gaps)
+
+	fields := strings.Fields(ids)
+	if len(values) < len(fields) {
+		if values, err = in.read(ctx, fields, r.allow.Bytes); err != nil {
+			return Claimed{}, err
+		}
+	}
+	c.Deliveries = make([]Delivery, len(fields))
+	for i, field := range fields {
+		d := &c.Deliveries[i]
+		if d.ID, err = strconv.ParseInt(field, 10, 64); err != nil {
+			return Claimed{}, unexpected(err)
+		}
+		if i < len(attempts) && attempts[i] != nil {
+			entry, _ := redis.String(attempts[i], nil)
+			_, _ = fmt.Sscan(entry, &d.Failures, &d.Crashes) // a damaged entry counts as none
+		}
+		if value, found := values[i].([]byte); found {
+			d.Envelope, d.Err = decodeEnvelope(value)
+		} else {
+			d.Vanished = true
+		}
+	}
+	return c, nil
+}
+
+// read fetches payloads outside the script, where Lua need not copy them.
+func (in *Instance) read(ctx context.Context, ids []string, bytes int) ([]any, error) {
+	keys := make([]any, len(ids))
+	for i, id := range ids {
+		keys[i] = in.store.prefix + "message:" + id
+	}
+	return redis.Values(in.claiming.try(ctx, func(ctx context.Context, conn *link.Conn) (any, error) {
+		return do(ctx, conn, link.Allowance{Bytes: bytes}, link.Command{Name: "MGET", Args: keys})
+	}))
+}
+
+func parseGaps(report string) []Gap {
+	var gaps []Gap
+	for line := range strings.Lines(report) {
+		var g Gap
+		if _, err := fmt.Sscan(line, &g.Reason, &g.First, &g.Last, &g.Count); err != nil {
+			g = Gap{Reason: "unknown"} // still reported, so that it is cleared
+		}
+		gaps = append(gaps, g)
+	}
+	return gaps
+}

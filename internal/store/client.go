@@ -1,0 +1,118 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/gomodule/redigo/redis"
+
+	"github.com/fanlist/fanlist/internal/link"
+)
+
+// patience bounds the retries of a call whose context has no deadline.
+const patience = 10 * time.Second
+
+// Config holds the settings of a Client; a zero field takes its default.
+type Config struct {
+	link.Config
+	Prefix string
+}
+
+// Client is the queues under one prefix of one Redis.
+type Client struct {
+	link   *link.Client
+	prefix string
+}
+
+// Connect returns a client for a URL, once Redis has answered.
+func Connect(ctx context.Context, url string, cfg Config) (*Client, error) {
+	l, err := link.New(url, cfg.Config)
+	if err != nil {
+		return nil, Invalid("%v", err)
+	}
+	c := newClient(l, cfg)
+	if _, err := c.try(ctx, c.directory(), command("PING")); err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+// FromPool returns a client on the caller's pool.
+func FromPool(pool *redis.Pool, cfg Config) (*Client, error) {
+	l, err := link.FromPool(pool, cfg.Config)
+	if err != nil {
+		return nil, Invalid("%v", err)
+	}
+	return newClient(l, cfg), nil
+}
+
+func newClient(l *link.Client, cfg Config) *Client {
+	return &Client{link: l, prefix: cmp.Or(cfg.Prefix, "fanlist")}
+}
+
+// Close cuts the client's connections.
+func (c *Client) Close() { c.link.Close() }
+
+// directory is the sorted set of queue names, the one key outside any queue.
+func (c *Client) directory() string { return c.prefix + ":queues" }
+
+type attempt func(context.Context, *link.Conn) (any, error)
+
+func command(name string, args ...any) attempt {
+	return func(ctx context.Context, conn *link.Conn) (any, error) {
+		return do(ctx, conn, link.Allowance{}, link.Command{Name: name, Args: args})
+	}
+}
+
+func do(ctx context.Context, conn *link.Conn, allow link.Allowance, command link.Command) (any, error) {
+	replies, err := conn.Do(ctx, allow, command)
+	if err != nil {
+		return nil, err
+	}
+	if refused, ok := replies[0].(redis.Error); ok {
+		return nil, explainRedis(refused)
+	}
+	return replies[0], nil
+}
+
+func (c *Client) try(ctx context.Context, key string, try attempt) (any, error) {
+	conn, err := c.link.Borrow(ctx, key)
+	if err != nil {
+		return nil, err
+	}
+	defer conn.Release()
+	return try(ctx, conn)
+}
+
+// persist repeats an attempt until it succeeds, fails for good, or ctx ends.
+func (c *Client) persist(ctx context.Context, key string, try attempt) (any, error) {
+	if _, ok := ctx.Deadline(); !ok {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, patience)
+		defer cancel()
+	}
+	var backoff link.Backoff
+	var last error
+	for ctx.Err() == nil {
+		reply, err := c.try(ctx, key, try)
+		if err == nil || !Passing(err) {
+			return reply, err
+		}
+		if ctx.Err() == nil {
+			last = err
+		}
+		backoff.Wait(ctx)
+	}
+	return nil, gaveUp(ctx.Err(), last)
+}
+
+// gaveUp joins why a call stopped with the last failure that it saw, if any.
+func gaveUp(why, last error) error {
+	if last == nil {
+		return why
+	}
+	return fmt.Errorf("%w (after: %w)", why, last)
+}

@@ -1,0 +1,45 @@
+--include dead
+--include ids
+--include revoke
+-- Removing a consumer. Its name waits in the set leaving until all that it had
+-- is released, so that upkeep can finish what an interrupted client began.
+
+local function beginRetiring(name)
+  checked('SCARD', prefix .. 'leaving')
+  call('SREM', prefix .. 'consumers', name)
+  call('SADD', prefix .. 'leaving', name)
+  for _, instance in ipairs(checked('ZRANGE', prefix .. 'instances:' .. name, '0', '-1')) do
+    revoke(name, instance)
+  end
+end
+
+-- takeAny removes and returns some of the consumer's IDs, in whatever state.
+local function takeAny(name)
+  local step = SLICE / 2
+  local ids = checked('LPOP', prefix .. 'ready:' .. name, int(step))
+  if ids then return onlyIDs(ids) end
+  for _, kind in ipairs({'retry:', 'suspects:', 'dead:'}) do
+    ids = checked('ZRANGE', prefix .. kind .. name, '0', int(step - 1))
+    if #ids > 0 then
+      if kind == 'dead:' then exhume(name, ids) else call('ZREM', prefix .. kind .. name, unpack(ids)) end
+      return ids
+    end
+  end
+  local instance = call('ZRANGE', prefix .. 'instances:' .. name, '0', '0')[1]
+  if not instance then return nil end
+  ids = checked('SPOP', prefix .. 'held:' .. instance, int(step))
+  if #ids < step then dismiss(name, instance) end
+  return ids
+end
+
+-- retireStep returns true once nothing is left of the consumer.
+local function retireStep(name)
+  local ids = takeAny(name)
+  if ids then
+    release(ids)
+    return false
+  end
+  for _, kind in ipairs({'state:', 'wake:', 'attempts:', 'errors:'}) do call('UNLINK', prefix .. kind .. name) end
+  call('SREM', prefix .. 'leaving', name)
+  return true
+end

@@ -1,0 +1,5 @@
+--include known
+-- Returns the queue's settings: {ttl}.
+
+requireQueue()
+return {queue.ttl}

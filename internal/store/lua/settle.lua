@@ -1,0 +1,82 @@
+--include attempts
+--include dead
+--include wake
+-- Records what became of messages that an instance holds.
+--
+-- ARGV[2..3]  consumer, instance
+-- ARGV[4]     sequence number; a request that already ran is ignored
+-- ARGV[5]     "" or a JSON list of {id, verdict, delay, error}, where verdict is
+--               retry     wait for delay ms, using an attempt
+--               postpone  the same, without using one
+--               dead      become a dead letter
+--               missed    the payload was gone
+--               reported  the gap report is done
+--               rereport  the gap report is to be repeated after delay ms
+-- ARGV[6..]   IDs to acknowledge
+-- Returns the IDs that the instance did not hold.
+
+local name, instance, sequence = ARGV[2], ARGV[3], ARGV[4]
+local state, held = prefix .. 'state:' .. name, prefix .. 'held:' .. instance
+
+local generation, settled, reporter = unpack(checked('HMGET', state,
+  'generation:' .. instance, 'settled:' .. instance, 'reporter'))
+if not generation then fail('lease', instance) end
+if settled and tonumber(settled) >= tonumber(sequence) then return {} end
+
+local outcomes = ARGV[5] == '' and {} or cjson.decode(ARGV[5])
+if #outcomes > 0 then
+  checked('SCARD', held)
+  checked('ZCARD', prefix .. 'retry:' .. name)
+  checked('HLEN', prefix .. 'attempts:' .. name)
+  checkDeadKeys(name)
+end
+
+local acknowledged, refused = {}, {}
+if #ARGV > 5 then
+  for i, member in ipairs(checked('SMISMEMBER', held, unpack(ARGV, 6))) do
+    local list = member == 1 and acknowledged or refused
+    list[#list + 1] = ARGV[5 + i]
+  end
+end
+if #acknowledged > 0 then call('SREM', held, unpack(acknowledged)) else allowWhenFull() end
+finish(name, acknowledged, 'acknowledged')
+
+local function postpone(id, delay)
+  local message = prefix .. 'message:' .. id
+  local left = call('PTTL', message)
+  if left >= 0 and left < delay + queue.ttl then call('PEXPIRE', message, int(delay + queue.ttl)) end
+  call('ZADD', prefix .. 'retry:' .. name, int(now + delay), id)
+end
+
+local vanished = {}
+for _, outcome in ipairs(outcomes) do
+  local id, verdict = outcome.id, outcome.verdict
+  if verdict == 'reported' then
+    if reporter == instance then call('HDEL', state, 'report', 'reporter', 'report_at') end
+  elseif verdict == 'rereport' then
+    if reporter == instance then
+      call('HDEL', state, 'reporter')
+      call('HSET', state, 'report_at', int(now + outcome.delay))
+    end
+  elseif call('SREM', held, id) == 0 then
+    refused[#refused + 1] = id
+  elseif verdict == 'missed' then
+    vanished[#vanished + 1] = id
+  elseif verdict == 'postpone' then
+    postpone(id, outcome.delay)
+  else
+    local failures, crashes = readAttempts(name, id)
+    if verdict == 'dead' then
+      bury(name, id, failures + crashes + 1, outcome.error)
+    else
+      call('HSET', prefix .. 'attempts:' .. name, id, format('%d %d', failures + 1, crashes))
+      call('HINCRBY', state, 'retried', '1')
+      postpone(id, outcome.delay)
+    end
+  end
+end
+missVanished(name, vanished)
+if #outcomes > 0 then wake(name) end -- there may be a new timer or a gap
+
+call('HSET', state, 'settled:' .. instance, sequence)
+return refused

@@ -1,0 +1,28 @@
+package store
+
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
+
+const maxName = 200
+
+// CheckName refuses a name that could break a hash tag, act as a glob, or
+// mislead in a terminal. Colons are safe: a queue's name stands between
+// braces, and a consumer's comes last in its keys.
+func CheckName(kind, name string) error {
+	if name == "" {
+		return Invalid("the %s name is empty", kind)
+	}
+	if len(name) > maxName {
+		return Invalid("the %s name has %d bytes; the limit is %d", kind, len(name), maxName)
+	}
+	for i, r := range name {
+		word := r != utf8.RuneError && (unicode.IsLetter(r) || unicode.IsDigit(r) || r == '_')
+		if !word && (i == 0 || !unicode.IsMark(r) && !strings.ContainsRune(".-:", r)) {
+			return Invalid("the %s name %q has %q; use letters, digits and _, and after the first also . - :", kind, name, r)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,46 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/gomodule/redigo/redis"
+)
+
+// scan copies the elements of an array reply into dest. It is called as
+// scan(s.run(...))(&a, &b).
+func scan(reply any, err error) func(dest ...any) error {
+	return func(dest ...any) error {
+		values, err := redis.Values(reply, err)
+		if err != nil {
+			return err
+		}
+		if _, err := redis.Scan(values, dest...); err != nil {
+			return unexpected(err)
+		}
+		return nil
+	}
+}
+
+func unexpected(err error) error {
+	return &refusal{error: fmt.Errorf("fanlist: unexpected reply from Redis: %w", err)}
+}
+
+func ignore(err, harmless error) error {
+	if errors.Is(err, harmless) {
+		return nil
+	}
+	return err
+}
+
+func millis(ms int64) time.Duration { return time.Duration(ms) * time.Millisecond }
+
+// ceilMillis rounds up, so that nothing happens early and nothing becomes 0.
+func ceilMillis(d time.Duration) int64 {
+	ms := d.Milliseconds()
+	if d%time.Millisecond > 0 {
+		ms++
+	}
+	return ms
+}
