@@ -1,0 +1,79 @@
+// Package consumer handles a queue's messages with a pool of goroutines.
+//
+//	c := consumer.New(q, "billing", func(ctx context.Context, m *consumer.Message) error {
+//		return charge(ctx, m.Payload) // nil acknowledges; an error retries
+//	})
+//	err := c.Run(ctx)
+//
+// Each call of Run is an instance. Instances with the same consumer name split
+// its messages, in one process or many.
+//
+// # Delivery
+//
+// A message is handled once when nothing fails, and at least once otherwise, so
+// a handler should be safe to repeat. An error or a panic retries the message
+// for this consumer alone. After MaxAttempts it becomes a dead letter, which
+// keeps its payload and last error until an operator deals with it.
+//
+// # Crashes
+//
+// An instance holds its messages under a lease that it renews by itself, so a
+// handler may take any time. When an instance dies, the others take its
+// messages back once the lease has lapsed. An instance that loses its lease, or
+// cannot renew it in time, cancels its handlers with the cause ErrLeaseLost.
+//
+// Messages that were held in two crashes go to each instance one at a time, and
+// after three they run with nothing beside them. Only a crash in that isolation
+// can make a dead letter, so a message that kills its process takes no other
+// message with it.
+package consumer
+
+import (
+	"context"
+
+	"github.com/fanlist/fanlist/internal/store"
+	"github.com/fanlist/fanlist/queue"
+)
+
+// Consumer runs a handler for one named consumer of a queue.
+type Consumer struct {
+	store   *store.Store
+	name    string
+	handler Handler
+	options
+	invalid error
+}
+
+// New returns a Consumer. If an argument or option is invalid, Run says so.
+func New(q *queue.Queue, name string, handler Handler, opts ...Option) *Consumer {
+	c := &Consumer{store: (*store.Store)(q), name: name, handler: handler}
+	c.options, c.invalid = store.Apply(defaults(), opts)
+	switch {
+	case q == nil:
+		c.invalid = store.Invalid("the queue is nil")
+	case handler == nil:
+		c.invalid = store.Invalid("the handler is nil")
+	case c.invalid == nil:
+		c.invalid = store.CheckName("consumer", name)
+	}
+	return c
+}
+
+// Run registers the consumer if need be, and handles messages until ctx ends.
+//
+// It then stops claiming, hands back the messages that it has not started, and
+// gives running handlers the Grace period before it cancels them. It returns
+// nil, unless Redis could not be told of finished work; those messages are
+// delivered again. It does not wait more than a second for a handler that
+// ignores its cancellation.
+//
+// Run rides out outages of any length, and registers again if Redis comes back
+// empty. It returns an error that retrying cannot fix: a wrong password, a
+// missing permission, a closed queue, or queue.ErrUnknownConsumer if the
+// consumer is unregistered while it runs.
+func (c *Consumer) Run(ctx context.Context) error {
+	if c.invalid != nil {
+		return c.invalid
+	}
+	return newInstance(ctx, c).run()
+}

@@ -1,0 +1,220 @@
+package consumer
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+const (
+	// An instance prefetches what its workers can handle in prefetchTime,
+	// within these bounds, and hands back what has waited for staleAfter.
+	prefetchTime  = 20 * time.Millisecond
+	prefetchBytes = 8 << 20
+	staleAfter    = 250 * time.Millisecond
+
+	// maxUnsettled stops claiming while Redis is behind with the outcomes.
+	maxUnsettled = 2 * store.MaxClaim
+)
+
+// job is a held message, or a gap report if its ID is store.ReportID.
+type job struct {
+	*store.Delivery
+	gaps    []store.Gap
+	claimed time.Time
+}
+
+// seat is one worker's place at the desk.
+type seat struct {
+	job     job
+	busy    bool
+	valid   bool // the job is still this instance's to settle
+	started time.Time
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+}
+
+// desk is all that an instance's goroutines share. A held message moves from
+// waiting to a seat to unsettled, and is in exactly one of them.
+type desk struct {
+	base     context.Context // the parent of handlers' contexts
+	stopping context.Context // once it ends, no job is started
+	lease    time.Duration
+
+	roomMade  signal // the fetcher may have something to do
+	concluded signal // the keeper may have something to do
+
+	mu           sync.Mutex
+	jobReady     sync.Cond
+	waiting      []job
+	waitingBytes int
+	seats        []seat
+	busy         int
+	unsettled    []store.Outcome
+	pace         time.Duration // moving average of handlers' time; 0 while unknown
+	validUntil   time.Time     // when the lease lapses
+	renewAt      time.Time
+	outOfStep    bool // Redis may think that the instance holds other messages
+}
+
+// signal wakes one goroutine, however often it is raised.
+type signal chan struct{}
+
+func newSignal() signal { return make(signal, 1) }
+
+func (s signal) raise() {
+	select {
+	case s <- struct{}{}:
+	default:
+	}
+}
+
+func newDesk(ctx context.Context, workers int, lease time.Duration) *desk {
+	d := &desk{
+		base: context.WithoutCancel(ctx), stopping: ctx, lease: lease,
+		roomMade: newSignal(), concluded: newSignal(), seats: make([]seat, workers),
+	}
+	d.jobReady.L = &d.mu
+	return d
+}
+
+// take waits for a job and puts it in the seat. It returns false when the
+// instance is stopping.
+func (d *desk) take(s *seat) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for {
+		if d.stopping.Err() != nil {
+			return false
+		}
+		if len(d.waiting) > 0 {
+			if s.started = time.Now(); s.started.Before(d.validUntil) {
+				break
+			}
+		}
+		d.jobReady.Wait()
+	}
+	s.job, s.busy, s.valid = d.waiting[0], true, true
+	d.waiting[0] = job{}
+	d.waiting = d.waiting[1:]
+	d.waitingBytes -= len(s.job.Payload)
+	d.busy++
+	if s.ctx == nil || s.ctx.Err() != nil {
+		s.ctx, s.cancel = context.WithCancelCause(d.base)
+	}
+	if len(d.waiting) > 0 {
+		d.jobReady.Signal()
+	} else {
+		d.roomMade.raise()
+	}
+	return true
+}
+
+// vacate ends the seat's job. Without an outcome, the message is handed back.
+func (d *desk) vacate(s *seat, outcome *store.Outcome) {
+	took := max(time.Since(s.started), 1)
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	switch {
+	case !s.valid:
+	case outcome == nil:
+		d.outOfStep = true
+	default:
+		d.unsettled = append(d.unsettled, *outcome)
+		d.concluded.raise()
+	}
+	if d.pace == 0 {
+		d.pace = took
+	} else {
+		d.pace += (took - d.pace) / 8
+	}
+	s.job, s.busy, s.valid = job{}, false, false
+	d.busy--
+	if d.outOfStep || d.room() > 0 {
+		d.roomMade.raise()
+	}
+}
+
+// room returns how many messages to claim: none until half the prefetch is
+// used, so that claims stay large.
+func (d *desk) room() int {
+	prefetch := 0
+	if 0 < d.pace && d.pace < prefetchTime {
+		prefetch = min(len(d.seats)*int(prefetchTime/d.pace), store.MaxClaim)
+	}
+	room := len(d.seats) - d.busy + prefetch - len(d.waiting)
+	if room < prefetch/2 || d.waitingBytes > prefetchBytes/2 || len(d.unsettled) > maxUnsettled {
+		return 0
+	}
+	return room
+}
+
+// demand tells the fetcher what to do: get back in step, or claim, or look
+// again by staleAt (if that is not zero). An instance with waiting jobs may not
+// block in Redis, since it could not hand them back meanwhile.
+func (d *desk) demand(blocking bool) (want store.Demand, outOfStep bool, staleAt time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.waiting) > 0 {
+		if staleAt = d.waiting[0].claimed.Add(staleAfter); time.Now().After(staleAt) {
+			d.dropWaiting()
+			d.pace, d.outOfStep = 0, true
+		}
+	}
+	if !blocking || len(d.waiting) == 0 {
+		want = store.Demand{Messages: d.room(), Bytes: prefetchBytes - d.waitingBytes}
+	}
+	return want, d.outOfStep, staleAt
+}
+
+// add puts what was claimed on the desk.
+func (d *desk) add(c store.Claimed, at time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if c.Gaps != nil {
+		d.waiting = append(d.waiting, job{&store.Delivery{ID: store.ReportID}, c.Gaps, at})
+	}
+	for i := range c.Deliveries {
+		delivery := &c.Deliveries[i]
+		if delivery.Vanished {
+			d.unsettled = append(d.unsettled, store.Outcome{ID: delivery.ID, Verdict: store.Missed})
+			d.concluded.raise()
+			continue
+		}
+		d.waiting = append(d.waiting, job{Delivery: delivery, claimed: at})
+		d.waitingBytes += len(delivery.Payload)
+	}
+	d.extendLocked(at, c.Granted)
+}
+
+func (d *desk) dropWaiting() {
+	d.waiting, d.waitingBytes = nil, 0
+}
+
+// stop drops the waiting jobs, and wakes the workers to see that the instance
+// is stopping.
+func (d *desk) stop() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.dropWaiting()
+	d.jobReady.Broadcast()
+}
+
+// toSettle returns the oldest outcomes. They stay on the desk until settled.
+func (d *desk) toSettle() []store.Outcome {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.unsettled[:store.SettleSize(d.unsettled)]
+}
+
+func (d *desk) settled(n int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.unsettled) > maxUnsettled {
+		d.roomMade.raise()
+	}
+	d.unsettled = slices.Delete(d.unsettled, 0, n)
+}

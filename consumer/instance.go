@@ -1,0 +1,165 @@
+package consumer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/fanlist/fanlist/internal/link"
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+const (
+	// After the grace period, cancelled handlers get cancelWait to return, and
+	// then Redis gets farewellWait to hear of it.
+	cancelWait   = time.Second
+	farewellWait = 2 * time.Second
+)
+
+var errGraceOver = errors.New("fanlist: the grace period is over")
+
+// instance is one call of Run. Its workers last as long as the call. Its
+// session, with a fetcher and a keeper, lasts as long as one lease.
+type instance struct {
+	*Consumer
+	log     *slog.Logger
+	desk    *desk
+	stop    context.CancelFunc // ends desk.stopping
+	pool    sync.WaitGroup
+	retired chan struct{} // closed when no more outcomes will be waited for
+
+	epoch  string // of the queue when the instance last joined
+	outage atomic.Bool
+}
+
+func newInstance(ctx context.Context, c *Consumer) *instance {
+	ctx, stop := context.WithCancel(ctx)
+	return &instance{
+		Consumer: c,
+		log:      cmp.Or(c.logger, slog.Default()).With("queue", c.store.Name(), "consumer", c.name),
+		desk:     newDesk(ctx, c.workers, c.lease),
+		stop:     stop,
+		retired:  make(chan struct{}),
+	}
+}
+
+func (in *instance) run() error {
+	// Talking to Redis outlasts Run's context, until giveUp.
+	talking, giveUp := context.WithCancel(in.desk.base)
+	defer giveUp()
+
+	for i := range in.desk.seats {
+		in.pool.Go(func() { in.work(&in.desk.seats[i]) })
+	}
+	var background sync.WaitGroup
+	var err error
+	background.Go(func() { in.watchLease(talking) })
+	background.Go(func() {
+		defer giveUp()
+		defer in.stop()
+		err = in.serve(talking)
+	})
+
+	<-in.desk.stopping.Done()
+	in.retireWorkers(talking)
+	defer time.AfterFunc(farewellWait, giveUp).Stop()
+	background.Wait()
+	return err
+}
+
+func (in *instance) watchLease(ctx context.Context) {
+	for sleep(ctx, in.desk.fence(), nil) {
+	}
+}
+
+// retireWorkers waits for running handlers, and cancels those that take too
+// long or whose results Redis can no longer be told.
+func (in *instance) retireWorkers(talking context.Context) {
+	defer close(in.retired)
+	in.desk.stop()
+	idle := make(chan struct{})
+	go func() {
+		in.pool.Wait()
+		close(idle)
+	}()
+	sleep(talking, in.grace, idle)
+	in.desk.cancelHandlers(errGraceOver)
+	select {
+	case <-idle:
+	case <-time.After(cancelWait):
+		in.log.Warn("a handler ignored its cancellation and is still running")
+	}
+}
+
+// serve runs one session after another until the instance stops.
+func (in *instance) serve(ctx context.Context) error {
+	for {
+		err := newSession(in).run(ctx)
+		unsettled := len(in.desk.toSettle()) > 0
+		in.desk.disown(func(int64) bool { return true })
+		switch {
+		case errors.Is(err, ErrLeaseLost):
+			in.log.Warn("lost the lease; its messages go to other instances")
+			if in.desk.stopping.Err() != nil {
+				return nil
+			}
+		case !errors.Is(err, context.Canceled):
+			return err
+		case unsettled:
+			return fmt.Errorf("fanlist: consumer %q stopped with Redis unreachable; some handled messages will be delivered again", in.name)
+		default:
+			return nil
+		}
+	}
+}
+
+// persist repeats a request until it succeeds, fails for good, or ctx ends.
+func (in *instance) persist(ctx context.Context, request func() error) error {
+	var backoff link.Backoff
+	for {
+		err := request()
+		if again, err := in.assess(ctx, err); !again {
+			return err
+		}
+		if !backoff.Wait(ctx) {
+			return ctx.Err()
+		}
+	}
+}
+
+// assess logs the start and the end of an outage, and reports whether a failed
+// request is worth repeating.
+func (in *instance) assess(ctx context.Context, err error) (again bool, _ error) {
+	switch {
+	case err == nil:
+		if in.outage.CompareAndSwap(true, false) {
+			in.log.Info("Redis is answering again")
+		}
+		return false, nil
+	case ctx.Err() != nil:
+		return false, ctx.Err()
+	case !store.Passing(err) && !errors.Is(err, store.ErrRedisFull):
+		return false, err
+	}
+	if in.outage.CompareAndSwap(false, true) {
+		in.log.Warn("Redis is not answering; trying again", "error", err)
+	}
+	return true, nil
+}
+
+// sleep waits for d or until woken, and returns false if ctx ends first.
+func sleep(ctx context.Context, d time.Duration, wake <-chan struct{}) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-wake:
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}

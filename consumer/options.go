@@ -1,0 +1,115 @@
+package consumer
+
+import (
+	"cmp"
+	"log/slog"
+	"math"
+	"math/rand/v2"
+	"time"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// An Option adjusts a Consumer. Options belong to the instance and are not
+// stored in Redis.
+type Option func(*options) error
+
+type options struct {
+	workers      int
+	lease        time.Duration
+	maxAttempts  int
+	firstBackoff time.Duration
+	maxBackoff   time.Duration
+	timeout      time.Duration
+	grace        time.Duration
+	logger       *slog.Logger
+}
+
+func defaults() options {
+	return options{
+		workers:      8,
+		lease:        10 * time.Second,
+		maxAttempts:  10,
+		firstBackoff: time.Second,
+		maxBackoff:   10 * time.Minute,
+		grace:        30 * time.Second,
+	}
+}
+
+// Workers sets how many handlers run at once. The default is 8 and the limit
+// 4,096. With one worker, one instance and no failures, messages are handled in
+// publish order.
+func Workers(n int) Option {
+	return func(o *options) error {
+		o.workers = n
+		return store.CheckCount("Workers", n, 1, 4096)
+	}
+}
+
+// Lease sets how long an instance may be silent before others take its
+// messages. The default is 10 seconds and the least 100 ms. A short lease
+// recovers sooner from a crash, but a pause or an outage that outlasts it
+// cancels running handlers and can deliver their messages twice.
+func Lease(d time.Duration) Option {
+	return func(o *options) error {
+		o.lease = d
+		return store.CheckDuration("Lease", d, 100*time.Millisecond)
+	}
+}
+
+// MaxAttempts sets how often a message may fail before it becomes a dead
+// letter. The default is 10.
+func MaxAttempts(n int) Option {
+	return func(o *options) error {
+		o.maxAttempts = n
+		return store.CheckCount("MaxAttempts", n, 1, math.MaxInt)
+	}
+}
+
+// Backoff sets the wait before the first retry, which doubles with each
+// failure up to limit. Jitter shortens each wait by up to a quarter. The
+// defaults are 1 second and 10 minutes.
+func Backoff(first, limit time.Duration) Option {
+	return func(o *options) error {
+		o.firstBackoff, o.maxBackoff = first, limit
+		return cmp.Or(store.CheckDuration("the first Backoff", first, 0), store.CheckDuration("the Backoff limit", limit, first))
+	}
+}
+
+// Timeout cancels a handler's context after d; the error that the handler then
+// returns uses an attempt. By default there is none.
+func Timeout(d time.Duration) Option {
+	return func(o *options) error {
+		o.timeout = d
+		return store.CheckDuration("Timeout", d, 0)
+	}
+}
+
+// Grace sets how long running handlers may take after Run's context ends. The
+// default is 30 seconds. The message of a handler that is then cancelled goes
+// back without using an attempt.
+func Grace(d time.Duration) Option {
+	return func(o *options) error {
+		o.grace = d
+		return store.CheckDuration("Grace", d, 0)
+	}
+}
+
+// Logger sets where failures, dead letters, gaps and outages are logged. The
+// default is slog.Default().
+func Logger(logger *slog.Logger) Option {
+	return func(o *options) error {
+		o.logger = logger
+		return nil
+	}
+}
+
+// backoff returns the wait after a message's nth failure.
+func (o *options) backoff(n int) time.Duration {
+	wait := o.firstBackoff
+	for ; n > 1 && 0 < wait && wait < o.maxBackoff; n-- {
+		wait *= 2
+	}
+	wait = min(wait, o.maxBackoff)
+	return wait - rand.N(wait/4+1)
+}

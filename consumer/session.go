@@ -1,0 +1,111 @@
+package consumer
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// session is one lease. Its fetcher claims messages, and its keeper settles
+// them and renews the lease, each on a connection of its own.
+type session struct {
+	*instance
+	redis     *store.Instance
+	lapseSeen signal
+
+	// settling is held while a settle is unanswered, when neither side knows
+	// what the instance holds.
+	settling sync.Mutex
+}
+
+func newSession(in *instance) *session {
+	return &session{instance: in, redis: in.store.NewInstance(in.name, in.lease), lapseSeen: newSignal()}
+}
+
+// run returns nil after leaving cleanly.
+func (s *session) run(ctx context.Context) error {
+	defer s.redis.Close()
+	if err := s.join(s.desk.stopping); err != nil {
+		if s.desk.stopping.Err() != nil {
+			return nil
+		}
+		return err
+	}
+	group, live := errgroup.WithContext(ctx)
+	group.Go(func() error { return s.keep(live) })
+	group.Go(func() error {
+		claiming, cancel := context.WithCancel(s.desk.stopping)
+		defer cancel()
+		defer context.AfterFunc(live, cancel)()
+		if err := s.fetch(claiming); claiming.Err() == nil {
+			return err
+		}
+		if live.Err() != nil {
+			return live.Err()
+		}
+		s.desk.stop()
+		return s.sync(live)
+	})
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return s.persist(ctx, func() error { return s.redis.Leave(ctx) })
+}
+
+func (s *session) join(ctx context.Context) error {
+	for {
+		var epoch string
+		var granted time.Duration
+		var asked time.Time
+		err := s.persist(ctx, func() (err error) {
+			asked = time.Now()
+			epoch, granted, err = s.redis.Join(ctx)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		if s.epoch != "" && epoch != s.epoch {
+			s.log.Error("the queue is gone from Redis, with any messages that it had; starting again")
+			s.epoch = ""
+		}
+		if granted > 0 {
+			s.epoch = epoch
+			s.desk.extend(asked, granted)
+			return nil
+		}
+		if s.epoch != "" {
+			return fmt.Errorf("%w: %q was unregistered from queue %q", store.ErrUnknownConsumer, s.name, s.store.Name())
+		}
+		if err := s.persist(ctx, func() error { return s.store.Register(ctx, s.name) }); err != nil {
+			return err
+		}
+	}
+}
+
+// sync hands back what Redis thinks the instance holds and the desk does not
+// have, and drops what the desk has and Redis does not grant.
+func (s *session) sync(ctx context.Context) error {
+	return s.persist(ctx, func() error {
+		s.settling.Lock()
+		defer s.settling.Unlock()
+		asked := time.Now()
+		lost, granted, err := s.redis.Sync(ctx, s.desk.held())
+		if err != nil {
+			return err
+		}
+		slices.Sort(lost)
+		s.desk.disown(func(id int64) bool {
+			_, found := slices.BinarySearch(lost, id)
+			return found
+		})
+		s.desk.extend(asked, granted)
+		return nil
+	})
+}

@@ -1,0 +1,82 @@
+package consumer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime/debug"
+	"time"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+var errGoexit = errors.New("the handler ended its goroutine without returning")
+
+// work handles jobs in one seat until the instance stops.
+func (in *instance) work(s *seat) {
+	defer func() {
+		if s.busy { // runtime.Goexit, as in t.Fatal, cannot be recovered
+			in.desk.vacate(s, in.judge(s, errGoexit))
+			in.pool.Go(func() { in.work(s) })
+		}
+	}()
+	for in.desk.take(s) {
+		in.desk.vacate(s, in.judge(s, in.handle(s.ctx, s.job)))
+	}
+}
+
+func (in *instance) handle(ctx context.Context, j job) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
+		}
+	}()
+	if in.timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, in.timeout)
+		defer cancel()
+	}
+	switch {
+	case j.ID == store.ReportID:
+		for _, gap := range j.gaps {
+			in.log.Error("messages were missed", "reason", gap.Reason, "count", gap.Count, "first", gap.First, "last", gap.Last)
+		}
+		return nil
+	case j.Err != nil:
+		return Permanent(j.Err)
+	}
+	return in.handler(ctx, &Message{
+		ID: j.ID, Payload: j.Payload, Headers: j.Headers, PublishedAt: j.PublishedAt, Attempt: j.attempt(),
+	})
+}
+
+func (j job) attempt() int { return j.Failures + j.Crashes + 1 }
+
+// judge turns a handler's result into an outcome, or nil to hand the message
+// back: a handler that was interrupted has not failed.
+func (in *instance) judge(s *seat, err error) *store.Outcome {
+	j := s.job
+	outcome := &store.Outcome{ID: j.ID}
+	if err == nil {
+		if j.ID == store.ReportID {
+			outcome.Verdict = store.Reported
+		}
+		return outcome
+	}
+	if s.ctx.Err() != nil {
+		return nil
+	}
+	if delay, ok := errors.AsType[retryAfterError](err); ok {
+		outcome.Verdict, outcome.Delay = store.Postpone, time.Duration(delay)
+		return outcome
+	}
+	text := fmt.Sprint(err) // unlike err.Error(), survives a nil pointer
+	if _, permanent := errors.AsType[permanentError](err); permanent || j.Failures+1 >= in.maxAttempts {
+		outcome.Verdict, outcome.Error = store.Dead, text
+		in.log.Error("message is a dead letter", "id", j.ID, "attempt", j.attempt(), "error", text)
+	} else {
+		outcome.Verdict, outcome.Delay = store.Retry, in.backoff(j.Failures+1)
+		in.log.Warn("message failed", "id", j.ID, "attempt", j.attempt(), "retry_in", outcome.Delay, "error", text)
+	}
+	return outcome
+}

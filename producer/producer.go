@@ -1,0 +1,140 @@
+// Package producer publishes messages to a queue.
+//
+//	p := producer.New(q)
+//	id, err := p.Publish(ctx, payload)
+//
+// A publish reaches every registered consumer or none. A Producer is safe for
+// concurrent use, and concurrent calls share round trips to Redis; a lone call
+// waits for nothing.
+//
+// After a connection error a publish is sent again, without ever being
+// published twice, until its context ends, or for 10 seconds if the context has
+// no deadline. An error then means that nothing was published, unless it wraps
+// ErrUnknownOutcome.
+package producer
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/fanlist/fanlist/internal/store"
+	"github.com/fanlist/fanlist/queue"
+)
+
+const (
+	// MaxBatch is the most messages in one PublishBatch. Their payloads may
+	// have 256 MiB together.
+	MaxBatch = 10_000
+
+	maxBatchBytes     = 256 << 20
+	defaultMaxPayload = 16 << 20
+)
+
+// Errors from this package wrap these, or those of package queue.
+var (
+	// ErrNoConsumers reports that nobody would ever receive the message.
+	ErrNoConsumers = store.ErrNoConsumers
+
+	// ErrTooLarge reports a payload, headers or a batch over the limit.
+	ErrTooLarge = store.ErrTooLarge
+
+	// ErrRedisFull reports that Redis is at its memory limit. Consumers can
+	// still drain the queue.
+	ErrRedisFull = store.ErrRedisFull
+
+	// ErrUnknownOutcome reports that the call gave up with no answer to a
+	// request that Redis may have received. The messages were published once,
+	// all of them, or not at all.
+	ErrUnknownOutcome = store.ErrUnknownOutcome
+)
+
+// Producer publishes to one queue. It needs no closing.
+type Producer struct {
+	store *store.Store
+	options
+	invalid error
+}
+
+// An Option adjusts a Producer.
+type Option func(*options) error
+
+type options struct {
+	maxPayload int
+}
+
+// MaxPayload sets the largest payload in bytes. The default is 16 MiB and the
+// limit 256 MiB. Redis serves nobody else while it stores a large payload.
+func MaxPayload(bytes int) Option {
+	return func(o *options) error {
+		o.maxPayload = bytes
+		return store.CheckCount("MaxPayload", bytes, 1, maxBatchBytes)
+	}
+}
+
+// New returns a Producer for q. If an option is invalid, every call on the
+// Producer says so.
+func New(q *queue.Queue, opts ...Option) *Producer {
+	p := &Producer{store: (*store.Store)(q)}
+	if p.options, p.invalid = store.Apply(options{maxPayload: defaultMaxPayload}, opts); q == nil {
+		p.invalid = store.Invalid("the queue is nil")
+	}
+	return p
+}
+
+// Publish sends one message and returns its ID. IDs count up from 1 in each
+// queue. The payload may be empty, and may be reused once Publish returns.
+func (p *Producer) Publish(ctx context.Context, payload []byte, opts ...MessageOption) (int64, error) {
+	m := Message{Payload: payload}
+	for _, opt := range opts {
+		opt(&m)
+	}
+	ids, err := p.PublishBatch(ctx, []Message{m})
+	if err != nil {
+		return 0, err
+	}
+	return ids[0], nil
+}
+
+// PublishBatch sends up to MaxBatch messages, all or none, and returns their
+// IDs in the same order.
+func (p *Producer) PublishBatch(ctx context.Context, messages []Message) ([]int64, error) {
+	if err := p.check(messages); err != nil || len(messages) == 0 {
+		return nil, err
+	}
+	envelopes := make([]store.Envelope, len(messages))
+	for i, m := range messages {
+		envelopes[i] = store.Envelope{Payload: m.Payload, Headers: m.Headers}
+	}
+	receipts, err := p.store.Publish(ctx, envelopes)
+	if err != nil {
+		return nil, err
+	}
+	ids := make([]int64, len(receipts))
+	for i, r := range receipts {
+		ids[i] = r.ID
+	}
+	return ids, nil
+}
+
+func (p *Producer) check(messages []Message) error {
+	if p.invalid != nil {
+		return p.invalid
+	}
+	if len(messages) > MaxBatch {
+		return store.TooLarge("the batch has %d messages; the limit is %d", len(messages), MaxBatch)
+	}
+	total := 0
+	for i, m := range messages {
+		if len(m.Payload) > p.maxPayload {
+			err := store.TooLarge("the payload has %d bytes; the limit is %d", len(m.Payload), p.maxPayload)
+			if len(messages) > 1 {
+				err = fmt.Errorf("message %d of the batch: %w", i, err)
+			}
+			return err
+		}
+		if total += len(m.Payload); total > maxBatchBytes {
+			return store.TooLarge("the batch exceeds the limit of %d bytes", maxBatchBytes)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,94 @@
+package queue
+
+import (
+	"context"
+	"time"
+
+	"github.com/gomodule/redigo/redis"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// Client is a pool of connections that any number of queues can share.
+type Client struct {
+	store *store.Client
+}
+
+// An Option adjusts how Open, Connect or FromPool reach Redis.
+type Option func(*options) error
+
+type options struct{ store.Config }
+
+// Prefix sets the first part of every key. The default is "fanlist". It
+// follows the rules for names. Processes with different prefixes do not see
+// each other's queues.
+func Prefix(prefix string) Option {
+	return func(o *options) error {
+		o.Prefix = prefix
+		return store.CheckName("prefix", prefix)
+	}
+}
+
+// PoolSize limits the pooled connections. The default is 16; a busy queue's
+// publishes use one. Each running consumer instance has two more of its own,
+// so that handlers cannot starve its lease.
+func PoolSize(n int) Option {
+	return func(o *options) error {
+		if o.PoolSize = n; n < 1 {
+			return store.Invalid("PoolSize is %d; it must be at least 1", n)
+		}
+		return nil
+	}
+}
+
+// Timeout limits connecting and each request, beyond the time that a large
+// payload needs at 1 MB/s. The default is 5 seconds. A request that exceeds it
+// is repeated on a new connection, so too short a value adds load to a Redis
+// that is already slow.
+func Timeout(d time.Duration) Option {
+	return func(o *options) error {
+		if o.Timeout = d; d <= 0 {
+			return store.Invalid("Timeout is %v; it must be positive", d)
+		}
+		return nil
+	}
+}
+
+// Connect returns a Client once the Redis at url has answered. See Open for
+// the forms of url.
+func Connect(ctx context.Context, url string, opts ...Option) (*Client, error) {
+	return connect(opts, func(cfg store.Config) (*store.Client, error) { return store.Connect(ctx, url, cfg) })
+}
+
+// FromPool returns a Client that uses a pool which the caller owns and closes.
+// Consumer instances open their own connections with the pool's dial function.
+// PoolSize has no effect.
+func FromPool(pool *redis.Pool, opts ...Option) (*Client, error) {
+	return connect(opts, func(cfg store.Config) (*store.Client, error) { return store.FromPool(pool, cfg) })
+}
+
+func connect(opts []Option, open func(store.Config) (*store.Client, error)) (*Client, error) {
+	o, err := store.Apply(options{}, opts)
+	if err != nil {
+		return nil, err
+	}
+	s, err := open(o.Config)
+	if err != nil {
+		return nil, err
+	}
+	return &Client{s}, nil
+}
+
+// Open returns the queue of that name. It writes nothing, and the queue need
+// not exist yet. Closing the queue leaves the Client open.
+func (c *Client) Open(ctx context.Context, name string) (*Queue, error) {
+	s, err := c.store.Open(ctx, name)
+	return (*Queue)(s), err
+}
+
+// Close closes the Client's connections. Calls on its queues then return
+// ErrClosed. The error is always nil.
+func (c *Client) Close() error {
+	c.store.Close()
+	return nil
+}

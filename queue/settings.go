@@ -1,0 +1,48 @@
+package queue
+
+import (
+	"context"
+	"time"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// Settings are stored in Redis with the queue, so that all processes agree.
+type Settings struct {
+	TTL time.Duration
+}
+
+// A Setting is one change for Configure.
+type Setting func(*settings) error
+
+type settings struct{ store.Settings }
+
+// TTL sets how long a payload is kept for consumers that have not handled it.
+// The default is 7 days and the limit 10 years. A consumer that is away for
+// longer misses the message, and is told so. A retry extends the time and a
+// dead letter never expires. A change applies to later messages.
+func TTL(d time.Duration) Setting {
+	return func(s *settings) error {
+		s.TTL = &d
+		return store.CheckDuration("TTL", d, time.Millisecond)
+	}
+}
+
+// Settings returns the queue's settings.
+func (q *Queue) Settings(ctx context.Context) (Settings, error) {
+	s, err := q.store().Settings(ctx)
+	if err != nil {
+		return Settings{}, err
+	}
+	return Settings{TTL: *s.TTL}, nil
+}
+
+// Configure changes the given settings and keeps the others. It creates the
+// queue if need be.
+func (q *Queue) Configure(ctx context.Context, changes ...Setting) error {
+	s, err := store.Apply(settings{}, changes)
+	if err != nil {
+		return err
+	}
+	return q.store().Configure(ctx, s.Settings)
+}

@@ -1,0 +1,44 @@
+package queue
+
+import (
+	"context"
+	"time"
+)
+
+// Stats are a queue's counts.
+type Stats struct {
+	Queue     string
+	Published int64           // messages ever accepted, which is also the last ID
+	Consumers []ConsumerStats // sorted by name
+}
+
+// ConsumerStats are one consumer's counts, all taken at the same moment.
+type ConsumerStats struct {
+	Name string
+
+	Ready    int64 // waiting for an instance
+	InFlight int64 // held by an instance
+	Retrying int64 // waiting for another attempt
+	Dead     int64 // dead letters
+
+	// These only grow, from the time the consumer was registered.
+	Missed       int64 // lost before they could be delivered
+	Acknowledged int64
+	Retried      int64 // failed attempts that led to another
+
+	OldestAge time.Duration // since the first ready message was published
+	Instances int           // with a live lease
+}
+
+// Stats returns the queue's counts. It takes the same time at any backlog.
+func (q *Queue) Stats(ctx context.Context) (Stats, error) {
+	s, err := q.store().Stats(ctx)
+	if err != nil {
+		return Stats{}, err
+	}
+	stats := Stats{Queue: q.Name(), Published: s.Published, Consumers: make([]ConsumerStats, len(s.Consumers))}
+	for i, c := range s.Consumers {
+		stats.Consumers[i] = ConsumerStats(c)
+	}
+	return stats, nil
+}
