@@ -1,0 +1,127 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fanlist/fanlist/queue"
+)
+
+const localRedis = "redis://127.0.0.1:6379"
+
+// app is what the commands share: the standard streams and the common flags.
+type app struct {
+	stdin  io.Reader
+	stdout io.Writer
+	stderr io.Writer // hides passwords and escapes control characters
+
+	stdinIsTerminal  bool
+	stdoutIsTerminal bool
+
+	url    string
+	prefix string
+	json   bool // set by jsonFlag
+	yes    bool // set by yesFlag
+}
+
+func newApp(stdin, stdout, stderr *os.File) *app {
+	return &app{
+		stdin:            stdin,
+		stdout:           stdout,
+		stderr:           messageWriter{stderr},
+		stdinIsTerminal:  isTerminal(stdin),
+		stdoutIsTerminal: isTerminal(stdout),
+	}
+}
+
+// run executes one command line and reports its error, if any.
+func (a *app) run(ctx context.Context, args []string) exitCode {
+	root := a.rootCommand()
+	root.SetArgs(args)
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	refuseUnknownHelpTopics(root)
+
+	// Cobra's errors have no type, so a usage error is known by when it happens.
+	parsed := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+		parsed = err == nil
+		return err
+	}
+
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return exitOK
+	}
+	// The library names itself in its errors; here "qctl" says as much.
+	a.say("qctl: %s", strings.TrimSpace(strings.Replace(err.Error(), "fanlist: ", "", 1)))
+	if !parsed {
+		a.say("Run '%s --help' for usage.", cmd.CommandPath())
+		return exitUsage
+	}
+	return exitCodeOf(err)
+}
+
+// refuseUnknownHelpTopics makes "qctl help typo" a usage error. Cobra would echo
+// the word to standard output and succeed.
+func refuseUnknownHelpTopics(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	if help, _, err := root.Find([]string{"help"}); err == nil {
+		help.Args = func(_ *cobra.Command, topic []string) error {
+			_, _, err := root.Find(topic)
+			return err
+		}
+	}
+}
+
+func (a *app) redisURL() string {
+	return cmp.Or(a.url, os.Getenv("REDIS_URL"), localRedis)
+}
+
+// queueFunc is the body of a command whose first argument names a queue. It
+// gets the arguments after that name.
+type queueFunc func(ctx context.Context, q *queue.Queue, args []string) error
+
+// onQueue makes a command's RunE that opens the queue for the length of run.
+func (a *app) onQueue(run queueFunc) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		q, err := queue.Open(cmd.Context(), a.redisURL(), args[0], queue.Prefix(a.prefix))
+		if err != nil {
+			return withExitCode(exitUnreachable, err)
+		}
+		defer q.Close()
+		return run(cmd.Context(), q, args[1:])
+	}
+}
+
+// needs checks positional arguments, naming the first that is missing. If the
+// last name ends in "...", it may repeat; one in brackets may be left out.
+func needs(names ...string) cobra.PositionalArgs {
+	return func(_ *cobra.Command, args []string) error {
+		switch {
+		case len(args) < len(names) && !strings.HasPrefix(names[len(args)], "["):
+			return fmt.Errorf("missing %s", strings.TrimSuffix(names[len(args)], "..."))
+		case len(args) > len(names) && (len(names) == 0 || !strings.HasSuffix(names[len(names)-1], "...")):
+			return fmt.Errorf("unexpected argument %q", args[len(names)])
+		}
+		return nil
+	}
+}
+
+// untilInterrupted returns a context that ends on Ctrl-C or SIGTERM, for a
+// command that shuts down gracefully. A second signal kills the process.
+func untilInterrupted(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx, stop
+}

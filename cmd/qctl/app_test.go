@@ -1,0 +1,115 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fanlist/fanlist/internal/testkit"
+	"github.com/fanlist/fanlist/internal/testredis"
+	"github.com/fanlist/fanlist/producer"
+)
+
+func TestEveryCommandHasAnExample(t *testing.T) {
+	t.Parallel()
+	var visit func(*cobra.Command)
+	visit = func(cmd *cobra.Command) {
+		if cmd.Short == "" || !strings.Contains(cmd.Example, cmd.CommandPath()) {
+			t.Errorf("%s lacks a summary or an example", cmd.CommandPath())
+		}
+		for _, child := range cmd.Commands() {
+			visit(child)
+		}
+	}
+	visit(new(app).rootCommand())
+}
+
+func TestURLDefaultsToLocalRedis(t *testing.T) {
+	t.Setenv("REDIS_URL", "")
+	if got := new(app).redisURL(); got != "redis://127.0.0.1:6379" {
+		t.Errorf("got %q", got)
+	}
+}
+
+func TestUnknownOutcomeOutranksItsCause(t *testing.T) {
+	t.Parallel()
+	err := fmt.Errorf("%w: %w", producer.ErrUnknownOutcome, withExitCode(exitUnreachable, context.DeadlineExceeded))
+	if got := exitCodeOf(err); got != exitUnknownOutcome {
+		t.Errorf("got exit code %d", got)
+	}
+}
+
+func TestPayloadsAreEscapedOnATerminal(t *testing.T) {
+	testkit.OnBoth(t, func(t *testing.T, url string) {
+		testkit.Publish(t, testkit.Open(t, url, "billing"), "größe\x1b[2J\r\n\u009b\u202e\xff\ufffd")
+		var stdout, stderr testredis.Buffer
+		a := &app{stdout: &stdout, stderr: &stderr, stdoutIsTerminal: true}
+		code := a.run(testkit.Context(t), []string{"consume", "orders", "billing", "--count", "1", "--url", url})
+		if want := `größe\x1b[2J\r\n\u009b\u202e\xff` + "\ufffd\n"; code != exitOK || stdout.String() != want {
+			t.Errorf("exit code %d, printed %q, want %q\n%s", code, &stdout, want, &stderr)
+		}
+	})
+}
+
+func TestTableCellsAreEscaped(t *testing.T) {
+	t.Parallel()
+	var stdout strings.Builder
+	testkit.Must(t, (&app{stdout: &stdout}).printTable([]string{"A", "B"}, [][]any{{"\t\x1b", 1}}))
+	if want := "A       B\n\\t\\x1b  1\n"; stdout.String() != want {
+		t.Errorf("got %q, want %q", &stdout, want)
+	}
+}
+
+func TestMessagesAreSafeToShow(t *testing.T) {
+	t.Parallel()
+	for text, want := range map[string]string{
+		"open \x1b]0;x\a: no\n\tsuch file\n": "open \\x1b]0;x\\a: no\n\tsuch file\n",
+		"at redis://:p@s/s w@host:1":         "at redis://:xxxxx@host:1",
+		"at rediss://user:secret@host":       "at rediss://user:xxxxx@host",
+		"at redis://host:1":                  "at redis://host:1",
+	} {
+		var got strings.Builder
+		fmt.Fprint(messageWriter{&got}, text)
+		if got.String() != want {
+			t.Errorf("%q became %q, want %q", text, &got, want)
+		}
+	}
+}
+
+func TestDevServesUntilStopped(t *testing.T) {
+	t.Parallel()
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	var stdout, stderr testredis.Buffer
+	done := make(chan exitCode, 1)
+	go func() {
+		done <- (&app{stdout: &stdout, stderr: &stderr}).run(ctx, []string{"dev", "--listen", "127.0.0.1:0"})
+	}()
+	testkit.Eventually(t, "the URL", func() bool { return strings.HasSuffix(stdout.String(), "\n") })
+
+	t.Run("a queue works on it", func(t *testing.T) {
+		q := testkit.Open(t, strings.TrimSpace(stdout.String()), "billing")
+		testkit.Publish(t, q, "hello")
+		testkit.WaitCounts(t, q, "billing", testkit.Counts{Ready: 1})
+	})
+
+	stop()
+	if code := testkit.Receive(t, "dev to stop", done); code != exitOK {
+		t.Errorf("exit code %d\n%s", code, &stderr)
+	}
+}
+
+func TestOnlyLoopbackAddressesPass(t *testing.T) {
+	t.Parallel()
+	for address, want := range map[string]bool{
+		"127.0.0.1:0": true, "[::1]:0": true, "localhost:0": true,
+		":0": false, "0.0.0.0:0": false, "[::]:0": false, "localhost.invalid:0": false, "6379": false,
+	} {
+		if err := requireLoopback(address); (err == nil) != want {
+			t.Errorf("%q: got %v", address, err)
+		}
+	}
+}

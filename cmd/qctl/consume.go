@@ -1,0 +1,143 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+	"unicode/utf8"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fanlist/fanlist/consumer"
+	"github.com/fanlist/fanlist/queue"
+)
+
+// writeGrace is how long an interrupted consume waits for a blocked write.
+const writeGrace = 2 * time.Second
+
+func (a *app) consumeCommand() *cobra.Command {
+	var count uint64
+	cmd := &cobra.Command{
+		Use:   "consume QUEUE CONSUMER",
+		Short: "Print a consumer's messages and acknowledge them",
+		Long: `Run as an instance of a consumer, registering it if needed, and print one payload
+a line until interrupted or --count is reached.
+
+A message is acknowledged only once it has been written. Other instances of the
+consumer do not get the messages printed here.
+
+On a terminal, control characters are escaped; elsewhere the bytes are untouched.
+Use --json if payloads may contain newlines: it prints one object a line, with
+"payload" for UTF-8 text and "payload_base64" for anything else.`,
+		Example: `  qctl consume orders billing
+  qctl consume orders billing --count 10 > orders.txt
+  qctl consume orders billing --json | jq .headers`,
+		Args: needs("QUEUE", "CONSUMER"),
+		PreRunE: func(cmd *cobra.Command, _ []string) error {
+			if cmd.Flags().Changed("count") && count == 0 {
+				return usageErrorf("--count must be at least 1")
+			}
+			return nil
+		},
+		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, args []string) error {
+			return a.consume(ctx, q, args[0], count)
+		}),
+	}
+	cmd.Flags().Uint64VarP(&count, "count", "n", 0, "stop after `N` messages, leaving the rest in the queue")
+	a.jsonFlag(cmd)
+	return cmd
+}
+
+var errCountReached = errors.New("count reached")
+
+// consume prints count messages, or without end if count is 0.
+func (a *app) consume(ctx context.Context, q *queue.Queue, name string, count uint64) error {
+	interrupted, release := untilInterrupted(ctx)
+	defer release()
+
+	// Registering aloud shows up a mistyped name, which would otherwise collect
+	// a backlog unnoticed.
+	names, err := q.Consumers(ctx)
+	if err != nil && !errors.Is(err, queue.ErrNotFound) {
+		return err
+	}
+	if !slices.Contains(names, name) {
+		if err := a.register(ctx, q, name); err != nil {
+			return err
+		}
+	}
+
+	running, stop := context.WithCancelCause(interrupted)
+	defer stop(nil)
+	var printed uint64 // owned by the only worker
+	handle := func(_ context.Context, m *consumer.Message) error {
+		// Neither stopping nor a broken output is the message's fault, so it goes
+		// back without using an attempt.
+		if running.Err() != nil {
+			return consumer.RetryAfter(0)
+		}
+		if err := a.printMessage(m); err != nil {
+			stop(fmt.Errorf("message %d stays in the queue: %w", m.ID, err))
+			return consumer.RetryAfter(0)
+		}
+		if printed++; printed == count {
+			stop(errCountReached)
+		}
+		return nil
+	}
+
+	logger := slog.New(slog.NewTextHandler(a.stderr, nil))
+	c := consumer.New(q, name, handle, consumer.Workers(1), consumer.Grace(writeGrace), consumer.Logger(logger))
+	if err := c.Run(running); err != nil {
+		return err
+	}
+	if cause := context.Cause(running); interrupted.Err() == nil && !errors.Is(cause, errCountReached) {
+		return cause
+	}
+	return nil
+}
+
+type messageReport struct {
+	ID          int64             `json:"id"`
+	Attempt     int               `json:"attempt"`
+	PublishedAt time.Time         `json:"published_at"`
+	Headers     map[string]string `json:"headers,omitempty"`
+	payloadReport
+}
+
+// payloadReport holds a payload in one of its fields, as JSON strings cannot
+// carry arbitrary bytes.
+type payloadReport struct {
+	Text   *string `json:"payload,omitempty"`
+	Binary []byte  `json:"payload_base64,omitempty"`
+}
+
+func reportPayload(payload []byte) payloadReport {
+	if utf8.Valid(payload) {
+		return payloadReport{Text: new(string(payload))}
+	}
+	return payloadReport{Binary: payload}
+}
+
+// printMessage writes one line, unbuffered: once it returns nil, the message
+// may be acknowledged.
+func (a *app) printMessage(m *consumer.Message) error {
+	if a.json {
+		return a.printJSON(messageReport{
+			ID:            m.ID,
+			Attempt:       m.Attempt,
+			PublishedAt:   m.PublishedAt.UTC(),
+			Headers:       m.Headers,
+			payloadReport: reportPayload(m.Payload),
+		})
+	}
+	line := string(m.Payload)
+	if a.stdoutIsTerminal {
+		line = printable(line)
+	}
+	_, err := fmt.Fprintln(a.stdout, line)
+	return err
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+
+	"github.com/fanlist/fanlist/producer"
+	"github.com/fanlist/fanlist/queue"
+)
+
+// exitCode is a status that scripts rely on: never renumber one.
+type exitCode int
+
+const (
+	exitOK             exitCode = 0
+	exitFailure        exitCode = 1
+	exitUsage          exitCode = 2
+	exitNotFound       exitCode = 3
+	exitUnreachable    exitCode = 4
+	exitRefused        exitCode = 5
+	exitUnknownOutcome exitCode = 6
+)
+
+const exitCodeHelp = `Exit codes:
+  0  success
+  1  any failure not listed here
+  2  bad command line, or a destructive command that was not confirmed
+  3  no such queue or consumer
+  4  cannot connect or log in to Redis
+  5  publish refused; nothing was published
+  6  publish unconfirmed; it may have happened`
+
+// exitCodeOf classifies an error. The library's own errors come first, as they
+// are more exact than a code that a command attached.
+func exitCodeOf(err error) exitCode {
+	var coded codedError
+	var network *net.OpError
+	switch {
+	case errors.Is(err, producer.ErrUnknownOutcome):
+		return exitUnknownOutcome
+	case errors.Is(err, producer.ErrNoConsumers), errors.Is(err, producer.ErrTooLarge):
+		return exitRefused
+	case errors.Is(err, queue.ErrNotFound), errors.Is(err, queue.ErrUnknownConsumer):
+		return exitNotFound
+	case errors.Is(err, queue.ErrInvalid):
+		return exitUsage
+	case errors.Is(err, queue.ErrNewerFormat):
+		return exitFailure
+	case errors.As(err, &coded):
+		return coded.code
+	case errors.As(err, &network):
+		return exitUnreachable
+	}
+	return exitFailure
+}
+
+type codedError struct {
+	error
+	code exitCode
+}
+
+func (e codedError) Unwrap() error { return e.error }
+
+func withExitCode(code exitCode, err error) error {
+	return codedError{err, code}
+}
+
+func usageErrorf(format string, args ...any) error {
+	return withExitCode(exitUsage, fmt.Errorf(format, args...))
+}

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fanlist/fanlist/queue"
+)
+
+func (a *app) registerCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "register QUEUE CONSUMER...",
+		Short: "Add consumers to a queue, creating it if needed",
+		Long: `Add consumers to a queue, creating it if needed.
+
+A consumer receives everything published from now on, whether or not an instance
+of it is running. Registering it again changes nothing.`,
+		Example: `  qctl register orders billing
+  qctl register orders billing shipping audit`,
+		Args: needs("QUEUE", "CONSUMER..."),
+		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, names []string) error {
+			for _, name := range names {
+				if err := a.register(ctx, q, name); err != nil {
+					return err
+				}
+			}
+			return nil
+		}),
+	}
+}
+
+func (a *app) register(ctx context.Context, q *queue.Queue, name string) error {
+	if err := q.RegisterContext(ctx, name); err != nil {
+		return err
+	}
+	a.say("Registered %q on %q.", name, q.Name())
+	return nil
+}
+
+func (a *app) unregisterCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "unregister QUEUE CONSUMER",
+		Short: "Remove a consumer and discard its messages",
+		Long: `Remove a consumer and discard its messages, dead letters included.
+
+Its running instances stop. Other consumers keep their copies.`,
+		Example: `  qctl unregister orders audit
+  qctl unregister orders audit --yes`,
+		Args: needs("QUEUE", "CONSUMER"),
+		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, args []string) error {
+			name := args[0]
+			c, err := findConsumer(ctx, q, name)
+			if err != nil {
+				return err
+			}
+			held := plural(c.Ready+c.InFlight+c.Retrying+c.Dead, "message")
+			if err := a.confirm(fmt.Sprintf("unregister %q from %q and discard its %s", name, q.Name(), held)); err != nil {
+				return err
+			}
+			if err := q.Unregister(ctx, name); err != nil {
+				return err
+			}
+			a.say("Unregistered %q from %q.", name, q.Name())
+			return nil
+		}),
+	}
+	a.yesFlag(cmd)
+	return cmd
+}
+
+// findConsumer returns the statistics of a consumer that must exist.
+func findConsumer(ctx context.Context, q *queue.Queue, name string) (queue.ConsumerStats, error) {
+	stats, err := q.Stats(ctx)
+	if err != nil {
+		return queue.ConsumerStats{}, err
+	}
+	for _, c := range stats.Consumers {
+		if c.Name == name {
+			return c, nil
+		}
+	}
+	return queue.ConsumerStats{}, withExitCode(exitNotFound, fmt.Errorf("queue %q has no consumer %q", q.Name(), name))
+}

@@ -1,0 +1,114 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"regexp"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/rogpeppe/go-internal/testscript"
+	"go.uber.org/goleak"
+
+	"github.com/fanlist/fanlist/internal/testkit"
+	"github.com/fanlist/fanlist/internal/testredis"
+)
+
+func TestMain(m *testing.M) {
+	testscript.Main(leakChecked{m}, map[string]func(){"qctl": main})
+}
+
+type leakChecked struct{ m *testing.M }
+
+func (l leakChecked) Run() int {
+	code := l.m.Run()
+	if err := goleak.Find(); code == 0 && err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		return 1
+	}
+	return code
+}
+
+// TestScripts runs each script in testdata on both kinds of server. A script
+// has an empty server of its own, at $REDIS_URL and $ADDR.
+func TestScripts(t *testing.T) {
+	t.Parallel()
+	for kind, start := range map[string]func(testing.TB) string{
+		"embedded": testkit.Embedded,
+		"redis":    func(t testing.TB) string { return testredis.Start(t).URL() },
+	} {
+		t.Run(kind, func(t *testing.T) {
+			t.Parallel()
+			testscript.Run(t, testscript.Params{
+				Dir:                 "testdata",
+				RequireExplicitExec: true,
+				Setup: func(env *testscript.Env) error {
+					url := start(env.T().(testing.TB))
+					env.Values[testKey{}] = env.T()
+					env.Setenv("REDIS_URL", url)
+					env.Setenv("ADDR", url[len("redis://"):])
+					env.Setenv("GORACE", "atexit_sleep_ms=0") // or each command lingers for a second
+					return nil
+				},
+				Cmds: map[string]func(*testscript.TestScript, bool, []string){
+					"exits":      exits,
+					"eventually": eventually,
+					"keys":       keys,
+					"unescape":   unescape,
+				},
+			})
+		})
+	}
+}
+
+// exits CODE PROGRAM ARGS... is exec that expects a given failure.
+func exits(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) < 2 {
+		ts.Fatalf("usage: exits CODE PROGRAM ARGS...")
+	}
+	err := ts.Exec(args[1], args[2:]...)
+	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || strconv.Itoa(exit.ExitCode()) != args[0] {
+		ts.Fatalf("got %v, want exit status %s", err, args[0])
+	}
+}
+
+// eventually PATTERN PROGRAM ARGS... repeats a command until its output matches.
+func eventually(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) < 2 {
+		ts.Fatalf("usage: eventually PATTERN PROGRAM ARGS...")
+	}
+	pattern := regexp.MustCompile(args[0])
+	deadline := time.Now().Add(testredis.Patience)
+	for ts.Exec(args[1], args[2:]...) != nil || !pattern.MatchString(ts.ReadFile("stdout")) {
+		if time.Now().After(deadline) {
+			ts.Fatalf("the output never matched %q", pattern)
+		}
+		time.Sleep(50 * time.Millisecond)
+	}
+}
+
+// keys prints every key on the script's server.
+func keys(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) > 0 {
+		ts.Fatalf("usage: keys")
+	}
+	stdout := ts.Stdout()
+	for _, key := range testredis.Keys(ts.Value(testKey{}).(testing.TB), "redis://"+ts.Getenv("ADDR"), "*") {
+		fmt.Fprintln(stdout, key)
+	}
+}
+
+type testKey struct{}
+
+// unescape FILE TEXT writes TEXT, with its Go escapes decoded, to FILE.
+func unescape(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) != 2 {
+		ts.Fatalf("usage: unescape FILE TEXT")
+	}
+	text, err := strconv.Unquote(`"` + args[1] + `"`)
+	ts.Check(err)
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(text), 0o600))
+}
