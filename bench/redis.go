@@ -1,0 +1,99 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/gomodule/redigo/redis"
+)
+
+// redisServer is a redis-server process on loopback, without persistence.
+type redisServer struct {
+	addr    string
+	version string
+	cmd     *exec.Cmd
+	dir     string
+}
+
+func startRedis(ctx context.Context) (*redisServer, error) {
+	port, err := freePort()
+	if err != nil {
+		return nil, err
+	}
+	// An empty directory, so that no stray dump is loaded.
+	dir, err := os.MkdirTemp("", "fanlist-bench")
+	if err != nil {
+		return nil, err
+	}
+	s := &redisServer{
+		addr: net.JoinHostPort("127.0.0.1", port),
+		dir:  dir,
+		cmd: exec.CommandContext(ctx, "redis-server",
+			"--bind", "127.0.0.1", "--port", port, "--dir", dir, "--save", "", "--appendonly", "no"),
+	}
+	if err := s.launch(); err != nil {
+		s.stop()
+		return nil, err
+	}
+	return s, nil
+}
+
+var versionInLog = regexp.MustCompile(`version=([^,\s]+)`)
+
+// launch waits for the process itself to announce that it is listening. A PING
+// could be answered by another server that took the port, which flush would wipe.
+func (s *redisServer) launch() error {
+	output, err := s.cmd.StdoutPipe()
+	if err != nil {
+		return err
+	}
+	s.cmd.Stderr = os.Stderr
+	if err := s.cmd.Start(); err != nil {
+		return err
+	}
+	var log strings.Builder
+	for lines := bufio.NewScanner(output); lines.Scan(); {
+		log.WriteString(lines.Text() + "\n")
+		if match := versionInLog.FindStringSubmatch(lines.Text()); match != nil {
+			s.version = match[1]
+		}
+		if strings.Contains(lines.Text(), "Ready to accept connections") {
+			return nil
+		}
+	}
+	return fmt.Errorf("redis-server did not start:\n%s", &log)
+}
+
+func freePort() (string, error) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return "", err
+	}
+	defer listener.Close()
+	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port), nil
+}
+
+func (s *redisServer) flush() error {
+	conn, err := redis.Dial("tcp", s.addr)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	_, err = conn.Do("FLUSHALL")
+	return err
+}
+
+func (s *redisServer) stop() {
+	if s.cmd.Process != nil {
+		_ = s.cmd.Process.Kill() // fails only if it has already ended
+		_ = s.cmd.Wait()         // reports the kill
+	}
+	os.RemoveAll(s.dir)
+}
