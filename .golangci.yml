@@ -24,6 +24,11 @@ linters:
     presets:
       # Close, Flush and the Print family, whose errors rarely leave anything to do.
       - std-error-handling
+    rules:
+      # Runnable examples have no testing.T, so they end with log.Fatal.
+      - path: _test\.go
+        linters: [gocritic]
+        text: exitAfterDefer
 
 formatters:
   enable:
