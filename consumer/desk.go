@@ -187,7 +187,11 @@ func (d *desk) add(c store.Claimed, at time.Time) {
 		d.waiting = append(d.waiting, job{Delivery: delivery, claimed: at})
 		d.waitingBytes += len(delivery.Payload)
 	}
-	d.extendLocked(at, c.Granted)
+	if c.Granted > 0 {
+		d.extendLocked(at, c.Granted)
+	} else if len(d.waiting) > 0 {
+		d.jobReady.Signal()
+	}
 }
 
 func (d *desk) dropWaiting() {

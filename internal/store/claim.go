@@ -55,13 +55,13 @@ type Claimed struct {
 	Gaps       []Gap // to be settled together under ReportID
 	Next       Step
 	Wait       time.Duration // the longest to block or pause
-	Granted    time.Duration
-	Lapsed     bool // another instance needs recovering
+	Granted    time.Duration // zero if the lease stays as it was
+	Lapsed     bool          // another instance needs recovering
 	UpkeepDue  bool
 }
 
-// Claim takes messages into the instance's holdings and renews its lease. If
-// block is positive it first waits that long for a wake-up.
+// Claim takes messages into the instance's holdings, and renews its lease if it
+// held nothing. If block is positive it first waits that long for a wake-up.
 func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duration) (Claimed, error) {
 	r := in.request(claimScript, ceilMillis(in.lease), in.generation, min(demand.Messages, MaxClaim), demand.Bytes)
 	if block > 0 {

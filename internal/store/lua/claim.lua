@@ -3,7 +3,7 @@
 --include lease
 --include wake
 -- Moves messages from a consumer's list into an instance's holdings, and
--- renews its lease.
+-- renews its lease if it held nothing.
 --
 -- ARGV[2..4]  consumer, instance, lease in ms
 -- ARGV[5]     the instance's generation
@@ -17,7 +17,7 @@
 --   a gap report, or ""
 --   what to do next: "claim", "block" on the wake list, or "pause"
 --   the longest that it may block or pause, in ms
---   lease granted in ms
+--   lease granted in ms, or 0 if the lease stays as it was
 --   1 if another instance has lapsed
 --   1 if upkeep is due
 -- }
@@ -148,10 +148,14 @@ if lapse and not lapsed then
   timer = math.min(timer, lease < 1.5 * IDLE_WAIT and math.max(lapse, now + 2000) or lapse)
 end
 
+-- A claim that waited behind BLPOP can run after its instance has died, so it
+-- must not put off the recovery of what that instance already held.
+local granted = holding > 0 and 0 or extendLease(name, instance, lease, #ids > 0 or reporter == instance)
+
 return {
   table.concat(ids, ' '), entries, values, bytes, taken,
   after, math.max(0, math.min(timer - now, IDLE_WAIT)),
-  extendLease(name, instance, lease, holding + #ids > 0 or reporter == instance),
+  granted,
   lapsed and 1 or 0,
   now >= queue.upkeep + UPKEEP_SLACK and 1 or 0,
 }
