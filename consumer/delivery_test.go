@@ -181,7 +181,7 @@ func TestVanishedPayloadIsCountedAndLogged(t *testing.T) {
 
 		testkit.WaitCounts(t, q, "billing", testkit.Counts{Acknowledged: 2, Missed: 2})
 		testkit.Equal(t, "payloads", inbox.Payloads(), []string{"a", "d"})
-		testkit.Equal(t, "missed messages are logged", instance.Log.Has("missed"), true)
+		testkit.Eventually(t, "the missed messages to be logged", func() bool { return instance.Log.Has("missed") })
 		testkit.Equal(t, "message keys", testkit.MessageKeys(t, url), nil)
 	})
 }

@@ -49,6 +49,7 @@ type desk struct {
 
 	mu           sync.Mutex
 	jobReady     sync.Cond
+	arriving     int
 	waiting      []job
 	waitingBytes int
 	seats        []seat
@@ -170,10 +171,22 @@ func (d *desk) demand(blocking bool) (want store.Demand, outOfStep bool, staleAt
 	return want, d.outOfStep, staleAt
 }
 
-// add puts what was claimed on the desk.
-func (d *desk) add(c store.Claimed, at time.Time) {
+// expect records the lease of a claim whose payloads may still have to be read.
+func (d *desk) expect(c store.Claimed) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.arriving = len(c.Deliveries)
+	if c.Granted > 0 {
+		d.extendLocked(c.At, c.Granted)
+	}
+}
+
+// add puts what was claimed on the desk.
+func (d *desk) add(c store.Claimed) {
+	at := time.Now()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.arriving = 0
 	if c.Gaps != nil {
 		d.waiting = append(d.waiting, job{&store.Delivery{ID: store.ReportID}, c.Gaps, at})
 	}
@@ -187,9 +200,7 @@ func (d *desk) add(c store.Claimed, at time.Time) {
 		d.waiting = append(d.waiting, job{Delivery: delivery, claimed: at})
 		d.waitingBytes += len(delivery.Payload)
 	}
-	if c.Granted > 0 {
-		d.extendLocked(at, c.Granted)
-	} else if len(d.waiting) > 0 {
+	if len(d.waiting) > 0 {
 		d.jobReady.Signal()
 	}
 }

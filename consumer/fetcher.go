@@ -8,6 +8,9 @@ import (
 	"github.com/fanlist/fanlist/internal/store"
 )
 
+// upkeepRest is how long an instance leaves upkeep alone after it was refused.
+const upkeepRest = 3 * time.Second
+
 // fetch claims messages whenever the desk has room, until it fails for good
 // or ctx ends.
 func (s *session) fetch(ctx context.Context) error {
@@ -64,12 +67,37 @@ func (s *session) claim(ctx context.Context, want store.Demand, block time.Durat
 	if err != nil {
 		return claimed, err
 	}
-	s.desk.add(claimed, time.Now())
+	s.desk.expect(claimed)
+	if err := s.redis.Read(ctx, &claimed); err != nil {
+		s.desk.add(store.Claimed{})
+		return claimed, err
+	}
+	s.desk.add(claimed)
 	if claimed.Lapsed {
 		s.lapseSeen.raise()
 	}
 	if claimed.UpkeepDue {
-		err = s.redis.Upkeep(ctx)
+		return claimed, s.upkeep(ctx, &claimed)
 	}
-	return claimed, err
+	return claimed, nil
+}
+
+// upkeep works on the whole queue, so a refusal, as for another consumer's
+// damaged key, must not stop this instance.
+func (s *session) upkeep(ctx context.Context, claimed *store.Claimed) error {
+	if time.Now().Before(s.upkeepAt) {
+		claimed.Wait = max(claimed.Wait, time.Until(s.upkeepAt))
+		return nil
+	}
+	more, err := s.redis.Upkeep(ctx)
+	switch {
+	case err != nil && store.Passing(err):
+		return err
+	case err != nil:
+		s.log.Error("the queue's upkeep failed; try qctl check", "error", err)
+		s.upkeepAt = time.Now().Add(upkeepRest)
+	case more:
+		claimed.Next = store.StepClaim
+	}
+	return nil
 }

@@ -18,12 +18,15 @@ func (d *desk) extend(at time.Time, granted time.Duration) {
 }
 
 func (d *desk) extendLocked(at time.Time, granted time.Duration) {
-	if granted > d.lease && len(d.waiting)+d.busy+len(d.unsettled) == 0 {
+	if granted > d.lease && d.arriving+len(d.waiting)+d.busy+len(d.unsettled) == 0 {
 		// The longer lease of an idle instance: its next claim comes first.
 		d.validUntil, d.renewAt = at.Add(granted), at.Add(granted*3/5)
 		return
 	}
 	d.validUntil, d.renewAt = at.Add(d.lease), at.Add(d.lease/3)
+	if time.Since(at) > d.lease/3 {
+		d.concluded.raise() // the keeper is not expecting a renewal this soon
+	}
 	if len(d.waiting) > 0 {
 		d.jobReady.Signal()
 	}

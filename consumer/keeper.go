@@ -22,14 +22,14 @@ func (s *session) keep(ctx context.Context) error {
 	k := keeper{session: s}
 	timer := time.NewTimer(0)
 	defer timer.Stop()
-	for retired := false; ; {
+	for retiring := k.retired; ; {
 		if !time.Now().Before(k.nextRenewal()) {
 			if err := k.renew(ctx); err != nil {
 				return err
 			}
 		}
 		settled, err := k.settle(ctx)
-		if err != nil || retired && !settled {
+		if err != nil || retiring == nil && len(k.desk.toSettle()) == 0 {
 			return err
 		}
 		if settled {
@@ -40,8 +40,8 @@ func (s *session) keep(ctx context.Context) error {
 		select {
 		case <-k.desk.concluded:
 		case <-timer.C:
-		case <-k.retired:
-			retired = true
+		case <-retiring:
+			retiring = nil
 		case <-k.lapseSeen:
 			if k.cutoff.IsZero() {
 				k.checkAt = time.Now()
@@ -62,7 +62,9 @@ func (k *keeper) nextRenewal() time.Time {
 
 // settle sends one batch of outcomes, and reports whether there was any.
 func (k *keeper) settle(ctx context.Context) (bool, error) {
-	k.settling.Lock()
+	if !k.settling.TryLock() {
+		return false, nil // renewals must not wait for a sync
+	}
 	defer k.settling.Unlock()
 	outcomes := k.desk.toSettle()
 	if len(outcomes) == 0 {

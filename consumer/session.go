@@ -18,6 +18,7 @@ type session struct {
 	*instance
 	redis     *store.Instance
 	lapseSeen signal
+	upkeepAt  time.Time // belongs to the fetcher
 
 	// settling is held while a settle is unanswered, when neither side knows
 	// what the instance holds.
@@ -60,28 +61,27 @@ func (s *session) run(ctx context.Context) error {
 
 func (s *session) join(ctx context.Context) error {
 	for {
-		var epoch string
-		var granted time.Duration
+		var joined store.Joined
 		var asked time.Time
 		err := s.persist(ctx, func() (err error) {
 			asked = time.Now()
-			epoch, granted, err = s.redis.Join(ctx)
+			joined, err = s.redis.Join(ctx)
 			return err
 		})
 		if err != nil {
 			return err
 		}
-		if s.epoch != "" && epoch != s.epoch {
-			s.log.Error("the queue is gone from Redis, with any messages that it had; starting again")
+		if s.epoch != "" && joined.Unregistered {
+			return fmt.Errorf("%w: %q was unregistered from queue %q", store.ErrUnknownConsumer, s.name, s.store.Name())
+		}
+		if s.epoch != "" && (joined.Epoch != s.epoch || joined.Granted == 0) {
+			s.log.Error("the queue or the consumer is gone from Redis, with any messages that it had; starting again")
 			s.epoch = ""
 		}
-		if granted > 0 {
-			s.epoch = epoch
-			s.desk.extend(asked, granted)
+		if joined.Granted > 0 {
+			s.epoch = joined.Epoch
+			s.desk.extend(asked, joined.Granted)
 			return nil
-		}
-		if s.epoch != "" {
-			return fmt.Errorf("%w: %q was unregistered from queue %q", store.ErrUnknownConsumer, s.name, s.store.Name())
 		}
 		if err := s.persist(ctx, func() error { return s.store.Register(ctx, s.name) }); err != nil {
 			return err
@@ -93,6 +93,7 @@ func (s *session) join(ctx context.Context) error {
 // have, and drops what the desk has and Redis does not grant.
 func (s *session) sync(ctx context.Context) error {
 	return s.persist(ctx, func() error {
+		defer s.desk.concluded.raise()
 		s.settling.Lock()
 		defer s.settling.Unlock()
 		asked := time.Now()

@@ -52,6 +52,13 @@ func (in *instance) handle(ctx context.Context, j job) (err error) {
 
 func (j job) attempt() int { return j.Failures + j.Crashes + 1 }
 
+// find is errors.AsType for a handler's error, whose Unwrap may panic on a nil
+// pointer.
+func find[E error](err error) (found E, ok bool) {
+	defer func() { _ = recover() }()
+	return errors.AsType[E](err)
+}
+
 // judge turns a handler's result into an outcome, or nil to hand the message
 // back: a handler that was interrupted has not failed.
 func (in *instance) judge(s *seat, err error) *store.Outcome {
@@ -66,12 +73,12 @@ func (in *instance) judge(s *seat, err error) *store.Outcome {
 	if s.ctx.Err() != nil {
 		return nil
 	}
-	if delay, ok := errors.AsType[retryAfterError](err); ok {
+	if delay, ok := find[retryAfterError](err); ok {
 		outcome.Verdict, outcome.Delay = store.Postpone, time.Duration(delay)
 		return outcome
 	}
 	text := fmt.Sprint(err) // unlike err.Error(), survives a nil pointer
-	if _, permanent := errors.AsType[permanentError](err); permanent || j.Failures+1 >= in.maxAttempts {
+	if _, permanent := find[permanentError](err); permanent || j.Failures+1 >= in.maxAttempts {
 		outcome.Verdict, outcome.Error = store.Dead, text
 		in.log.Error("message is a dead letter", "id", j.ID, "attempt", j.attempt(), "error", text)
 	} else {

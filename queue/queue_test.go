@@ -84,7 +84,11 @@ func TestUnregisterReleasesMessagesInEveryState(t *testing.T) {
 
 		testkit.ErrorIs(t, instance.Wait(), queue.ErrUnknownConsumer)
 		testkit.Equal(t, "message keys", testkit.MessageKeys(t, url), nil)
-		testkit.Equal(t, "billing's keys", testredis.Keys(t, url, "*billing*"), nil)
+		testkit.Equal(t, "billing's keys", testredis.Keys(t, url, "*billing*"),
+			[]string{testkit.KeyPrefix + "unregistered:billing"})
+		if ttl := testredis.Do(t, url, "TTL", testkit.KeyPrefix+"unregistered:billing").(int64); ttl <= 0 {
+			t.Errorf("the notice to instances has TTL %d", ttl)
+		}
 	})
 }
 

@@ -108,11 +108,20 @@ func (c *Conn) exchange(ctx context.Context, commands []Command) ([]any, error) 
 	replies := make([]any, len(commands))
 	for i := range replies {
 		var err error
-		if replies[i], err = refusalAsReply(c.raw.Receive()); err != nil {
+		if replies[i], err = refusalAsReply(c.receive()); err != nil {
 			return nil, err
 		}
 	}
 	return replies, nil
+}
+
+// receive lifts the read timeout of a caller's dial function, which may be
+// shorter than a BLPOP. Do has its own.
+func (c *Conn) receive() (any, error) {
+	if raw, ok := c.raw.(redis.ConnWithTimeout); ok {
+		return raw.ReceiveWithTimeout(0)
+	}
+	return c.raw.Receive()
 }
 
 // cut may be called from any goroutine, and interrupts a Do.

@@ -69,7 +69,7 @@ func (c *Conn) exchangeForeign(ctx context.Context, commands []Command) ([]any, 
 }
 
 func (c *Conn) releaseForeign() {
-	if c.broken.Load() {
+	if c.broken.Load() && c.raw.Err() == nil {
 		// redigo would keep a connection to a demoted primary. It drops one
 		// whose call was cancelled.
 		ctx, cancel := context.WithCancel(context.Background())

@@ -56,12 +56,17 @@ type Claimed struct {
 	Next       Step
 	Wait       time.Duration // the longest to block or pause
 	Granted    time.Duration // zero if the lease stays as it was
+	At         time.Time     // when the script ran, or a little earlier
 	Lapsed     bool          // another instance needs recovering
 	UpkeepDue  bool
+
+	values []any // as stored, if the script returned them
+	bytes  int
 }
 
 // Claim takes messages into the instance's holdings, and renews its lease if it
 // held nothing. If block is positive it first waits that long for a wake-up.
+// Read must follow.
 func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duration) (Claimed, error) {
 	r := in.request(claimScript, ceilMillis(in.lease), in.generation, min(demand.Messages, MaxClaim), demand.Bytes)
 	if block > 0 {
@@ -72,24 +77,21 @@ func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duratio
 		r.allow.Block = block
 	}
 	var (
-		c                Claimed
-		ids, gaps, next  string
-		attempts, values []any
-		wait, granted    int64
+		c                  Claimed
+		ids, gaps, next    string
+		attempts           []any
+		wait, granted, now int64
 	)
-	err := scan(in.claiming.eval(ctx, r))(&ids, &attempts, &values, &r.allow.Bytes, &gaps,
-		&next, &wait, &granted, &c.Lapsed, &c.UpkeepDue)
+	asked := time.Now()
+	err := scan(in.claiming.eval(ctx, r))(&ids, &attempts, &c.values, &c.bytes, &gaps,
+		&next, &wait, &granted, &now, &c.Lapsed, &c.UpkeepDue)
 	if err != nil {
 		return Claimed{}, err
 	}
+	c.At = in.clock.local(now, asked)
 	c.Next, c.Wait, c.Granted, c.Gaps = Step(next), millis(wait), millis(granted), parseGaps(gaps)
 
 	fields := strings.Fields(ids)
-	if len(values) < len(fields) {
-		if values, err = in.read(ctx, fields, r.allow.Bytes); err != nil {
-			return Claimed{}, err
-		}
-	}
 	c.Deliveries = make([]Delivery, len(fields))
 	for i, field := range fields {
 		d := &c.Deliveries[i]
@@ -100,24 +102,55 @@ func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duratio
 			entry, _ := redis.String(attempts[i], nil)
 			_, _ = fmt.Sscan(entry, &d.Failures, &d.Crashes) // a damaged entry counts as none
 		}
-		if value, found := values[i].([]byte); found {
+	}
+	return c, nil
+}
+
+// Read fills in the claimed messages. Unless they are few and small it fetches
+// them outside the script, where Lua need not copy them.
+func (in *Instance) Read(ctx context.Context, c *Claimed) (err error) {
+	if len(c.values) < len(c.Deliveries) {
+		keys := make([]any, len(c.Deliveries))
+		for i := range keys {
+			keys[i] = in.store.messageKey(c.Deliveries[i].ID)
+		}
+		c.values, err = redis.Values(in.claiming.try(ctx, func(ctx context.Context, conn *link.Conn) (any, error) {
+			return do(ctx, conn, link.Allowance{Bytes: c.bytes}, link.Command{Name: "MGET", Args: keys})
+		}))
+		if err != nil {
+			return err
+		}
+	}
+	for i := range c.Deliveries {
+		d := &c.Deliveries[i]
+		if value, found := c.values[i].([]byte); found {
 			d.Envelope, d.Err = decodeEnvelope(value)
 		} else {
 			d.Vanished = true
 		}
 	}
-	return c, nil
+	return nil
 }
 
-// read fetches payloads outside the script, where Lua need not copy them.
-func (in *Instance) read(ctx context.Context, ids []string, bytes int) ([]any, error) {
-	keys := make([]any, len(ids))
-	for i, id := range ids {
-		keys[i] = in.store.prefix + "message:" + id
+func (s *Store) messageKey(id int64) string { return s.prefix + "message:" + strconv.FormatInt(id, 10) }
+
+// clock places Redis's times on the local clock. Neither end of a blocking
+// request says when its script ran: the reply may have been held up, or this
+// process paused.
+type clock struct {
+	redis int64 // ms
+	at    time.Time
+}
+
+// local returns the earliest that Redis can have read its clock as now, during
+// a request that was sent at asked and has just been answered.
+func (c *clock) local(now int64, asked time.Time) time.Time {
+	at := c.at.Add(millis(now - c.redis))
+	if at.Before(asked) || at.After(time.Now()) {
+		at = asked
 	}
-	return redis.Values(in.claiming.try(ctx, func(ctx context.Context, conn *link.Conn) (any, error) {
-		return do(ctx, conn, link.Allowance{Bytes: bytes}, link.Command{Name: "MGET", Args: keys})
-	}))
+	c.redis, c.at = now, at
+	return at
 }
 
 func parseGaps(report string) []Gap {

@@ -30,6 +30,7 @@ type Instance struct {
 
 	claiming   line
 	generation int64
+	clock      clock
 
 	settling line
 	settled  int64
@@ -58,13 +59,20 @@ func (in *Instance) request(sc script, args ...any) request {
 	}
 }
 
-// Join asks for the lease. It is granted for 0 if the consumer is not
-// registered. The epoch changes when the queue is created anew, and is empty
-// while there is none.
-func (in *Instance) Join(ctx context.Context) (epoch string, granted time.Duration, err error) {
+// Joined is the result of Join.
+type Joined struct {
+	Epoch        string        // changes when the queue is created anew; empty while there is none
+	Granted      time.Duration // 0 if the consumer is not registered
+	Unregistered bool          // it was removed on purpose, and not lost by Redis
+}
+
+// Join asks for the lease.
+func (in *Instance) Join(ctx context.Context) (Joined, error) {
+	var j Joined
 	var ms int64
-	err = scan(in.claiming.eval(ctx, in.request(joinScript, ceilMillis(in.lease))))(&epoch, &ms)
-	return epoch, millis(ms), err
+	err := scan(in.claiming.eval(ctx, in.request(joinScript, ceilMillis(in.lease))))(&j.Epoch, &ms, &j.Unregistered)
+	j.Granted = millis(ms)
+	return j, err
 }
 
 // Sync hands back all that the instance holds except keep, renews the lease,
@@ -109,10 +117,10 @@ func (in *Instance) Renew(ctx context.Context, cutoff time.Time, maxAttempts int
 	return renewal, nil
 }
 
-// Upkeep does one step of the queue's housekeeping.
-func (in *Instance) Upkeep(ctx context.Context) error {
-	_, err := in.claiming.try(ctx, in.store.upkeep)
-	return err
+// Upkeep does one step of the queue's housekeeping, and reports whether more
+// is waiting.
+func (in *Instance) Upkeep(ctx context.Context) (more bool, err error) {
+	return redis.Bool(in.claiming.try(ctx, in.store.upkeep))
 }
 
 // line is a dedicated connection that is dialled again when it breaks.

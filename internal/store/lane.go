@@ -29,10 +29,12 @@ type lane struct {
 	id       string
 	sequence int64 // belongs to the sending goroutine
 
-	mu      sync.Mutex
-	queued  []*call
-	sending chan struct{} // closed when the sending goroutine ends; nil if there is none
-	trouble error         // the latest failure, until a request succeeds
+	mu        sync.Mutex
+	queued    []*call
+	sending   chan struct{}      // closed when the sending goroutine ends; nil if there is none
+	current   []*call            // in the request being sent
+	interrupt context.CancelFunc // ends that request
+	trouble   error              // the latest failure, until a request succeeds
 }
 
 // call is one publish, from its caller's point of view all or none.
@@ -94,6 +96,9 @@ func (l *lane) abandon(c *call, why error) error {
 		l.queued = slices.Delete(l.queued, i, i+1)
 	}
 	c.fail(gaveUp(why, l.trouble))
+	if l.interrupt != nil && !slices.ContainsFunc(l.current, func(c *call) bool { return !c.finished }) {
+		l.interrupt() // the connection may be dead, and would hold up later calls
+	}
 	return c.err
 }
 
@@ -139,6 +144,7 @@ func (l *lane) drain() {
 func (l *lane) next() []*call {
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	l.current, l.interrupt = nil, nil
 	if len(l.queued) == 0 {
 		close(l.sending)
 		l.sending = nil
@@ -168,12 +174,18 @@ func (l *lane) deliver(group []*call) (upkeepDue bool) {
 	}
 	window := min(latest.Sub(first), longestResend)
 
+	ctx, cancel := context.WithCancel(l.store.life)
+	defer cancel()
+	l.mu.Lock()
+	l.current, l.interrupt = group, cancel
+	l.mu.Unlock()
+
 	var backoff link.Backoff
 	inDoubt := false
 	for {
 		var reply publishReply
 		sent := false
-		_, err := l.store.client.try(l.store.life, l.store.meta, func(ctx context.Context, conn *link.Conn) (_ any, err error) {
+		_, err := l.store.client.try(ctx, l.store.meta, func(ctx context.Context, conn *link.Conn) (_ any, err error) {
 			if group = l.commit(group, inDoubt); len(group) > 0 {
 				sent = true
 				reply, err = l.store.publish(ctx, conn, l.id, l.sequence, window+resendMargin, group)
@@ -190,7 +202,7 @@ func (l *lane) deliver(group []*call) (upkeepDue bool) {
 		if l.conclude(group, reply, err, inDoubt, final) {
 			return reply.upkeepDue
 		}
-		backoff.Wait(l.store.life)
+		backoff.Wait(ctx)
 	}
 }
 
@@ -202,6 +214,7 @@ func (l *lane) commit(group []*call, resend bool) []*call {
 	defer l.mu.Unlock()
 	if !resend {
 		group = slices.DeleteFunc(group, func(c *call) bool { return c.finished })
+		l.current = group
 	}
 	for _, c := range group {
 		c.inDoubt = true
@@ -214,7 +227,9 @@ func (l *lane) commit(group []*call, resend bool) []*call {
 func (l *lane) conclude(group []*call, reply publishReply, err error, inDoubt, final bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.trouble = err
+	if !errors.Is(err, context.Canceled) {
+		l.trouble = err
+	}
 	waiting := false
 	for i, c := range group {
 		c.inDoubt = inDoubt

@@ -1,6 +1,5 @@
---include attempts
---include ids
 --include lease
+--include requeue
 --include wake
 -- Moves messages from a consumer's list into an instance's holdings, and
 -- renews its lease if it held nothing.
@@ -18,6 +17,7 @@
 --   what to do next: "claim", "block" on the wake list, or "pause"
 --   the longest that it may block or pause, in ms
 --   lease granted in ms, or 0 if the lease stays as it was
+--   the time
 --   1 if another instance has lapsed
 --   1 if upkeep is due
 -- }
@@ -28,7 +28,7 @@ local UPKEEP_SLACK = 15000 -- producers do the upkeep of a busy queue
 
 local name, instance, lease = ARGV[2], ARGV[3], tonumber(ARGV[4])
 local room, byteRoom = tonumber(ARGV[6]), tonumber(ARGV[7])
-local state, held, ready = prefix .. 'state:' .. name, prefix .. 'held:' .. instance, prefix .. 'ready:' .. name
+local state, held, ready = prefix .. 'state:' .. name, prefix .. 'held:' .. name .. ':' .. instance, prefix .. 'ready:' .. name
 local retry, suspects = prefix .. 'retry:' .. name, prefix .. 'suspects:' .. name
 local attempts = prefix .. 'attempts:' .. name
 
@@ -39,10 +39,7 @@ if generation ~= ARGV[5] then fail('stale', instance) end
 local holding = checked('SCARD', held)
 local lapse = firstLapse(name, instance)
 local troubled = call('EXISTS', attempts, retry, suspects) > 0
-if troubled then
-  checked('HLEN', attempts)
-  checked('LLEN', ready)
-end
+if troubled then checkRequeueKeys(name) end
 
 call('DEL', prefix .. 'wake:' .. name)
 
@@ -51,8 +48,17 @@ local ids, timer, after = {}, math.huge, 'block'
 local function promoteRetries()
   local due = checked('ZRANGEBYSCORE', retry, '-inf', int(now), 'LIMIT', '0', int(room))
   sliced('ZREM', retry, due)
-  pushFront(ready, due)
+  requeue(name, due)
   timer = tonumber(call('ZRANGE', retry, '0', '0', 'WITHSCORES')[2] or '') or timer
+end
+
+-- drain reports whether this is the one instance that takes nothing more, so as
+-- to become empty for a suspect.
+local function drain()
+  local drainer = call('HGET', state, 'drainer')
+  if drainer and call('HEXISTS', state, 'generation:' .. drainer) == 1 then return drainer == instance end
+  call('HSET', state, 'drainer', instance)
+  return true
 end
 
 -- takeSuspect returns how many other messages the instance may take.
@@ -61,7 +67,8 @@ local function takeSuspect()
     local id = checked('ZRANGE', suspects, '0', '0')[1]
     if not id then return room end
     local _, crashes = readAttempts(name, id)
-    if crashes >= ALONE and holding > 0 then return 0 end
+    if crashes >= ALONE and holding > 0 then return drain() and 0 or room end
+    call('HDEL', state, 'drainer')
     call('ZREM', suspects, id)
     call('HSET', state, 'suspect:' .. instance, id)
     ids[1], suspect = id, id
@@ -104,7 +111,6 @@ if suspect and call('SISMEMBER', held, suspect) == 0 then
   suspect = false
 end
 if troubled then
-  checked('ZCARD', suspects)
   promoteRetries()
   room = takeSuspect()
   if call('ZCARD', suspects) > 0 then timer = math.min(timer, now + 100) end
@@ -155,7 +161,7 @@ local granted = holding > 0 and 0 or extendLease(name, instance, lease, #ids > 0
 return {
   table.concat(ids, ' '), entries, values, bytes, taken,
   after, math.max(0, math.min(timer - now, IDLE_WAIT)),
-  granted,
+  granted, now,
   lapsed and 1 or 0,
   now >= queue.upkeep + UPKEEP_SLACK and 1 or 0,
 }

@@ -11,4 +11,5 @@ if checked('SISMEMBER', prefix .. 'consumers', name) == 1 then return 1 end
 if checked('SISMEMBER', prefix .. 'leaving', name) == 1 then return 0 end
 if call('SCARD', prefix .. 'consumers') >= tonumber(ARGV[3]) then fail('crowded', ARGV[3]) end
 call('SADD', prefix .. 'consumers', name)
+call('DEL', prefix .. 'unregistered:' .. name)
 return 1

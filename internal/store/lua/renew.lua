@@ -1,7 +1,6 @@
---include attempts
 --include dead
---include ids
 --include lease
+--include requeue
 --include revoke
 --include wake
 -- Renews an instance's lease, and does one step of recovering a lapsed one.
@@ -16,19 +15,16 @@ local state, instances = prefix .. 'state:' .. name, prefix .. 'instances:' .. n
 
 local generation, reporter = unpack(checked('HMGET', state, 'generation:' .. instance, 'reporter'))
 if not generation then fail('lease', instance) end
-local holding = checked('SCARD', prefix .. 'held:' .. instance) > 0 or reporter == instance
+local holding = checked('SCARD', prefix .. 'held:' .. name .. ':' .. instance) > 0 or reporter == instance
 checked('ZCARD', instances)
 
 allowWhenFull()
 local granted = extendLease(name, instance, tonumber(ARGV[4]), holding)
 
 local function recover(victim)
-  local held, attempts = prefix .. 'held:' .. victim, prefix .. 'attempts:' .. name
-  local ready, suspects = prefix .. 'ready:' .. name, prefix .. 'suspects:' .. name
+  local held, attempts = prefix .. 'held:' .. name .. ':' .. victim, prefix .. 'attempts:' .. name
   local count = checked('SCARD', held)
-  checked('LLEN', ready)
-  checked('ZCARD', suspects)
-  checked('HLEN', attempts)
+  checkRequeueKeys(name)
   checkDeadKeys(name)
 
   revoke(name, victim)
@@ -41,11 +37,11 @@ local function recover(victim)
     else
       counted[#counted + 1] = id
       counted[#counted + 1] = format('%d %d', failures, crashes + 1)
-      if crashes + 1 >= SUSPECT then call('ZADD', suspects, id, id) else back[#back + 1] = id end
+      back[#back + 1] = id
     end
   end
   sliced('HSET', attempts, counted)
-  pushFront(ready, back)
+  requeue(name, back)
   if count <= SLICE then dismiss(name, victim) end
   wake(name)
 end

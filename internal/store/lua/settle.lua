@@ -16,7 +16,7 @@
 -- Returns the IDs that the instance did not hold.
 
 local name, instance, sequence = ARGV[2], ARGV[3], ARGV[4]
-local state, held = prefix .. 'state:' .. name, prefix .. 'held:' .. instance
+local state, held = prefix .. 'state:' .. name, prefix .. 'held:' .. name .. ':' .. instance
 
 local generation, settled, reporter = unpack(checked('HMGET', state,
   'generation:' .. instance, 'settled:' .. instance, 'reporter'))
@@ -42,9 +42,7 @@ if #acknowledged > 0 then call('SREM', held, unpack(acknowledged)) else allowWhe
 finish(name, acknowledged, 'acknowledged')
 
 local function postpone(id, delay)
-  local message = prefix .. 'message:' .. id
-  local left = call('PTTL', message)
-  if left >= 0 and left < delay + queue.ttl then call('PEXPIRE', message, int(delay + queue.ttl)) end
+  prolong(id, now + delay + queue.ttl)
   call('ZADD', prefix .. 'retry:' .. name, int(now + delay), id)
 end
 

@@ -17,7 +17,7 @@ local function row(name)
   local inFlight, live = 0, 0
   local instances = checked('ZRANGE', prefix .. 'instances:' .. name, '0', '-1', 'WITHSCORES')
   for i = 1, #instances, 2 do
-    inFlight = inFlight + checked('SCARD', prefix .. 'held:' .. instances[i])
+    inFlight = inFlight + checked('SCARD', prefix .. 'held:' .. name .. ':' .. instances[i])
     if tonumber(instances[i + 1]) > now then live = live + 1 end
   end
   local counters = checked('HMGET', prefix .. 'state:' .. name, 'missed', 'acknowledged', 'retried')

@@ -1,5 +1,5 @@
---include ids
 --include lease
+--include requeue
 --include revoke
 --include wake
 -- Makes Redis agree with an instance about what it holds: whatever else Redis
@@ -12,12 +12,12 @@
 -- Returns {lease granted in ms, the IDs to keep that it does not hold}.
 
 local name, instance, lease, generation = ARGV[2], ARGV[3], tonumber(ARGV[4]), ARGV[5]
-local state, held, ready = prefix .. 'state:' .. name, prefix .. 'held:' .. instance, prefix .. 'ready:' .. name
+local state, held = prefix .. 'state:' .. name, prefix .. 'held:' .. name .. ':' .. instance
 
 local fields = checked('HMGET', state, 'generation:' .. instance, 'reporter')
 if not fields[1] then fail('lease', instance) end
 if tonumber(fields[1]) > tonumber(generation) then fail('stale', instance) end
-checked('LLEN', ready)
+checkRequeueKeys(name)
 checked('ZCARD', prefix .. 'instances:' .. name)
 
 local wanted, back, lost, holding = {}, {}, {}, false
@@ -32,7 +32,7 @@ if fields[2] == instance then
 end
 for id in pairs(wanted) do lost[#lost + 1] = id end
 sliced('SREM', held, back)
-pushFront(ready, back)
+requeue(name, back)
 wake(name) -- this instance may have taken a token that it never acted on
 
 if lease == 0 then

@@ -1,7 +1,7 @@
+--include expiry
 --include gaps
 -- Dead letters. dead:<consumer> is a sorted set of IDs, and errors:<consumer>
--- maps each to "time attempts error". A dead letter keeps its reference, and
--- pins counts the dead letters that keep each payload from expiring.
+-- maps each to "time attempts error". A dead letter keeps its reference.
 
 local function checkDeadKeys(name)
   checked('ZCARD', prefix .. 'dead:' .. name)
@@ -10,10 +10,8 @@ local function checkDeadKeys(name)
 end
 
 local function bury(name, id, attempts, reason)
-  local message = prefix .. 'message:' .. id
-  if call('EXISTS', message) == 0 then return missVanished(name, {id}) end
-  if call('ZADD', prefix .. 'dead:' .. name, id, id) == 1 then call('HINCRBY', prefix .. 'pins', id, '1') end
-  call('PERSIST', message)
+  if call('EXISTS', prefix .. 'message:' .. id) == 0 then return missVanished(name, {id}) end
+  if call('ZADD', prefix .. 'dead:' .. name, id, id) == 1 then pin(id) end
   call('HSET', prefix .. 'errors:' .. name, id, format('%d %d ', now, attempts) .. reason)
   call('HDEL', prefix .. 'attempts:' .. name, id)
   call('HINCRBY', prefix .. 'state:' .. name, 'died', '1')
@@ -24,10 +22,5 @@ local function exhume(name, ids)
   if #ids == 0 then return end
   call('ZREM', prefix .. 'dead:' .. name, unpack(ids))
   call('HDEL', prefix .. 'errors:' .. name, unpack(ids))
-  for _, id in ipairs(ids) do
-    if call('HINCRBY', prefix .. 'pins', id, '-1') <= 0 then
-      call('HDEL', prefix .. 'pins', id)
-      call('PEXPIRE', prefix .. 'message:' .. id, int(queue.ttl))
-    end
-  end
+  for _, id in ipairs(ids) do unpin(id) end
 end

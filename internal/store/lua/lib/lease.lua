@@ -1,5 +1,5 @@
 -- Leases. instances:<consumer> scores each instance with its deadline, and
--- held:<instance> is the set of IDs that it holds. The field
+-- held:<consumer>:<instance> is the set of IDs that it holds. The field
 -- generation:<instance> of the consumer's state is its right to act: once that
 -- is deleted, the instance can never claim, settle or renew again.
 

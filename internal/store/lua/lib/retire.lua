@@ -1,16 +1,22 @@
 --include dead
---include ids
+--include requeue
 --include revoke
 -- Removing a consumer. Its name waits in the set leaving until all that it had
 -- is released, so that upkeep can finish what an interrupted client began.
 
+local NOTICE = '86400' -- seconds for which instances can learn that it was on purpose
+
 local function beginRetiring(name)
-  checked('SCARD', prefix .. 'leaving')
+  checkRequeueKeys(name)
+  checkDeadKeys(name)
+  checked('ZCARD', prefix .. 'retry:' .. name)
+  checked('HLEN', prefix .. 'state:' .. name)
+  local instances = checked('ZRANGE', prefix .. 'instances:' .. name, '0', '-1')
+
   call('SREM', prefix .. 'consumers', name)
   call('SADD', prefix .. 'leaving', name)
-  for _, instance in ipairs(checked('ZRANGE', prefix .. 'instances:' .. name, '0', '-1')) do
-    revoke(name, instance)
-  end
+  for _, instance in ipairs(instances) do revoke(name, instance) end
+  if #instances > 0 then call('SET', prefix .. 'unregistered:' .. name, '1', 'EX', NOTICE) end
 end
 
 -- takeAny removes and returns some of the consumer's IDs, in whatever state.
@@ -27,7 +33,7 @@ local function takeAny(name)
   end
   local instance = call('ZRANGE', prefix .. 'instances:' .. name, '0', '0')[1]
   if not instance then return nil end
-  ids = checked('SPOP', prefix .. 'held:' .. instance, int(step))
+  ids = checked('SPOP', prefix .. 'held:' .. name .. ':' .. instance, int(step))
   if #ids < step then dismiss(name, instance) end
   return ids
 end

@@ -1,0 +1,30 @@
+-- How long payloads live. A dead letter pins its payload, which then has no
+-- TTL: in the hash pins, the field <id> counts the dead letters, and until:<id>
+-- is when the payload would have expired.
+
+-- prolong keeps a payload until at least the given time.
+local function prolong(id, time)
+  local message = prefix .. 'message:' .. id
+  local left = call('PTTL', message)
+  if left == -1 then
+    local pinned = tonumber(call('HGET', prefix .. 'pins', 'until:' .. id) or '')
+    if pinned and pinned < time then call('HSET', prefix .. 'pins', 'until:' .. id, int(time)) end
+  elseif left >= 0 and now + left < time then
+    call('PEXPIRE', message, int(time - now))
+  end
+end
+
+local function pin(id)
+  local message = prefix .. 'message:' .. id
+  if call('HINCRBY', prefix .. 'pins', id, '1') == 1 then
+    call('HSET', prefix .. 'pins', 'until:' .. id, int(now + call('PTTL', message)))
+  end
+  call('PERSIST', message)
+end
+
+local function unpin(id)
+  if call('HINCRBY', prefix .. 'pins', id, '-1') > 0 then return end
+  local time = tonumber(call('HGET', prefix .. 'pins', 'until:' .. id) or '') or 0
+  call('HDEL', prefix .. 'pins', id, 'until:' .. id)
+  call('PEXPIRE', prefix .. 'message:' .. id, int(math.max(time - now, queue.ttl)))
+end

@@ -1,0 +1,24 @@
+--include attempts
+--include ids
+-- Making messages ready again.
+
+local function checkRequeueKeys(name)
+  checked('LLEN', prefix .. 'ready:' .. name)
+  checked('ZCARD', prefix .. 'suspects:' .. name)
+  checked('HLEN', prefix .. 'attempts:' .. name)
+end
+
+-- requeue puts IDs at the head of the consumer's list, lowest first, or among
+-- its suspects.
+local function requeue(name, ids)
+  local trusted = {}
+  for i, entry in ipairs(sliced('HMGET', prefix .. 'attempts:' .. name, ids)) do
+    local _, crashes = parseAttempts(entry)
+    if crashes >= SUSPECT then
+      call('ZADD', prefix .. 'suspects:' .. name, ids[i], ids[i])
+    else
+      trusted[#trusted + 1] = ids[i]
+    end
+  end
+  pushFront(prefix .. 'ready:' .. name, trusted)
+end
