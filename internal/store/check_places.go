@@ -1,0 +1,182 @@
+package store
+
+import (
+	"encoding/binary"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/gomodule/redigo/redis"
+)
+
+// Where each consumer has each ID, compared with the reference counts.
+//
+// IDs move while they are read, so a census may see one twice or not at all.
+// What two censuses both doubt is looked up atomically for each consumer. A
+// consumer never regains an ID, so a count that is the same before and after
+// must equal the consumers that had the ID in between.
+
+const (
+	refsChunk  = 128  // CHUNK in lib/refs.lua
+	listEnd    = 2000 // LIST_END in check.lua
+	lookupStep = 25   // IDs sought at the ends of a list by one script
+)
+
+// sighting is what a census saw of one ID at one consumer.
+type sighting struct {
+	times int32
+	deep  bool // far from both ends of a list
+}
+
+// findings are what one census doubts at one consumer.
+type findings struct {
+	seen     map[int64]sighting // only the IDs that an earlier census doubted
+	twice    []int64
+	attempts []int64 // with an entry there, but not seen
+}
+
+func (c *checker) checkPlaces() {
+	counts := c.readCounts()
+	_, _, doubted := c.census(counts, nil)
+	if len(doubted) == 0 {
+		return
+	}
+	consumers, holders, again := c.census(counts, doubted)
+	maps.DeleteFunc(doubted, func(id int64, _ bool) bool { return !again[id] })
+	ids := slices.Sorted(maps.Keys(doubted))
+
+	var places []string
+	for _, kind := range keyKinds {
+		if kind.place {
+			places = append(places, kind.name+"="+kind.redisType)
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(consumers)) {
+		found := consumers[name]
+		at := func(ruleName string) rule {
+			return rule{name: ruleName, consumer: name, param: strings.Join(places, " ")}
+		}
+		for _, id := range found.twice {
+			if doubted[id] {
+				c.apply(at("duplicate"), id, found.seen[id].deep)
+			}
+		}
+		applyEach(c, at("attempts"), slices.DeleteFunc(found.attempts, func(id int64) bool { return !doubted[id] }), lookupStep)
+		unseen := slices.DeleteFunc(slices.Clone(ids), func(id int64) bool {
+			return found.seen[id].times > 0 || holders[id] >= counts[id]
+		})
+		for _, entry := range applyEach(c, at("has"), unseen, lookupStep) {
+			id, _ := parseEntry(entry)
+			holders[id]++
+		}
+	}
+
+	var wrong []int64
+	for _, id := range ids {
+		if counts[id] != 0 && counts[id] != holders[id] {
+			wrong = append(wrong, id, int64(counts[id]), int64(holders[id]))
+		}
+	}
+	applyEach(c, rule{name: "count"}, wrong, 3*refsChunk)
+}
+
+// readCounts returns the reference counts that are not zero.
+func (c *checker) readCounts() map[int64]int {
+	counts := map[int64]int{}
+	for _, key := range c.keys["refs"] {
+		chunk, _ := parseEntry(strings.TrimPrefix(key.name, "refs:"))
+		packed, _ := redis.Bytes(c.read("GETRANGE", c.store.prefix+key.name, 0, 2*refsChunk-1), nil) // nil is empty
+		if len(packed) < 2*refsChunk {
+			continue
+		}
+		for slot := range int64(refsChunk) {
+			if count := binary.BigEndian.Uint16(packed[2*slot:]); count > 0 {
+				counts[chunk*refsChunk+slot] = int(count)
+			}
+		}
+	}
+	return counts
+}
+
+// census reads every place of every consumer. It returns the findings for each,
+// how many were seen to have each ID, and the IDs in doubt. The first census,
+// which has no earlier doubts, also deals with junk.
+func (c *checker) census(counts map[int64]int, earlier map[int64]bool) (map[string]findings, map[int64]int, map[int64]bool) {
+	consumers, holders, doubted := map[string]findings{}, map[int64]int{}, map[int64]bool{}
+	attempts, _ := kindNamed("attempts")
+	for _, name := range c.consumers() {
+		seen := c.sightings(name, earlier == nil)
+		found := findings{seen: map[int64]sighting{}}
+		for id, s := range seen {
+			holders[id]++
+			c.highest = max(c.highest, id)
+			if s.times > 1 {
+				found.twice, doubted[id] = append(found.twice, id), true
+			}
+			if earlier[id] {
+				found.seen[id] = s
+			}
+		}
+		slices.Sort(found.twice)
+		for _, entry := range c.entries(attempts, "attempts:"+name) {
+			if id, ok := parseEntry(entry); !ok && earlier == nil {
+				c.apply(rule{name: "junk", key: "attempts:" + name}, entry)
+			} else if ok && seen[id].times == 0 {
+				found.attempts, doubted[id] = append(found.attempts, id), true
+			}
+		}
+		consumers[name] = found
+	}
+	for id, count := range counts {
+		if holders[id] != count {
+			doubted[id] = true
+		}
+	}
+	return consumers, holders, doubted
+}
+
+func (c *checker) sightings(consumer string, judgeJunk bool) map[int64]sighting {
+	seen := map[int64]sighting{}
+	// Backwards, because IDs move in bulk from the sorted sets into the list.
+	for _, kind := range slices.Backward(keyKinds) {
+		for _, key := range c.placesOf(kind, consumer) {
+			entries, junk := c.entries(kind, key), map[string]bool{}
+			for i, entry := range entries {
+				id, ok := parseEntry(entry)
+				if !ok {
+					junk[entry] = true
+					continue
+				}
+				deep := kind.redisType == "list" && min(i, len(entries)-i) >= listEnd/2
+				seen[id] = sighting{seen[id].times + 1, seen[id].deep || deep}
+			}
+			if judgeJunk {
+				applyEach(c, rule{name: "junk", key: key}, slices.Sorted(maps.Keys(junk)), 1)
+			}
+		}
+	}
+	return seen
+}
+
+// placesOf returns the keys of one kind in which a consumer may have IDs.
+func (c *checker) placesOf(kind keyKind, consumer string) []string {
+	base := kind.name + ":" + consumer
+	if !kind.place {
+		return nil
+	}
+	if kind.scope == perConsumer {
+		return []string{base}
+	}
+	var keys []string
+	instances, _ := kindNamed("instances")
+	for _, instance := range c.entries(instances, "instances:"+consumer) {
+		keys = append(keys, base+":"+instance)
+	}
+	for _, key := range c.keys[kind.name] {
+		if key.consumer == consumer {
+			keys = append(keys, key.name)
+		}
+	}
+	slices.Sort(keys)
+	return slices.Compact(keys)
+}
