@@ -23,7 +23,7 @@ const (
 // job is a held message, or a gap report if its ID is store.ReportID.
 type job struct {
 	*store.Delivery
-	gaps    []store.Gap
+	gap     *store.Gap
 	claimed time.Time
 }
 
@@ -187,8 +187,8 @@ func (d *desk) add(c store.Claimed) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.arriving = 0
-	if c.Gaps != nil {
-		d.waiting = append(d.waiting, job{&store.Delivery{ID: store.ReportID}, c.Gaps, at})
+	if c.Gap != nil {
+		d.waiting = append(d.waiting, job{&store.Delivery{ID: store.ReportID}, c.Gap, at})
 	}
 	for i := range c.Deliveries {
 		delivery := &c.Deliveries[i]

@@ -33,7 +33,8 @@ type instance struct {
 	pool    sync.WaitGroup
 	retired chan struct{} // closed when no more outcomes will be waited for
 
-	epoch  string // of the queue when the instance last joined
+	epoch  string      // of the queue when the instance last joined
+	rules  store.Rules // as they were then, to restore if Redis loses them
 	outage atomic.Bool
 }
 

@@ -71,12 +71,15 @@ func (k *keeper) settle(ctx context.Context) (bool, error) {
 		return false, nil
 	}
 	return true, k.insist(ctx, func() error {
-		refused, err := k.redis.Settle(ctx, outcomes)
+		settled, err := k.redis.Settle(ctx, outcomes)
 		if err != nil {
 			return err
 		}
-		if len(refused) > 0 {
-			k.log.Warn("handled messages that the instance no longer held", "ids", refused)
+		if len(settled.Refused) > 0 {
+			k.log.Warn("handled messages that the instance no longer held", "ids", settled.Refused)
+		}
+		if len(settled.Failed) > 0 {
+			k.log.Error("messages are dead letters: a command given to OnAck failed", "ids", settled.Failed)
 		}
 		k.desk.settled(len(outcomes))
 		return nil

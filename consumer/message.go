@@ -29,6 +29,22 @@ type Message struct {
 	// Attempt is 1 at first, and grows with each failure and with each crash
 	// of an instance that held the message.
 	Attempt int
+
+	commands [][]string
+}
+
+// OnAck adds a Redis command to run in the same atomic step as the message's
+// acknowledgement: only if the handler returns nil, and the instance still holds
+// the message. Its effect so happens exactly once. Call it before the handler
+// returns, from one goroutine at a time.
+//
+// Redis does not roll back. If a command fails, those before it stay applied,
+// those after it are skipped, and the message becomes a dead letter that names
+// the failure. On Cluster the command's keys must contain the queue's hash tag,
+// such as "{orders}". A message can have 100 commands of 1,000 words each, and
+// 16 MiB in all.
+func (m *Message) OnAck(name string, args ...string) {
+	m.commands = append(m.commands, append([]string{name}, args...))
 }
 
 // Permanent marks an error that no retry can fix: the message becomes a dead

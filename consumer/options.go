@@ -2,6 +2,7 @@ package consumer
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"math"
 	"math/rand/v2"
@@ -22,6 +23,7 @@ type options struct {
 	maxBackoff   time.Duration
 	timeout      time.Duration
 	grace        time.Duration
+	onGap        func(context.Context, Gap) error
 	logger       *slog.Logger
 }
 

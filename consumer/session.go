@@ -79,11 +79,15 @@ func (s *session) join(ctx context.Context) error {
 			s.epoch = ""
 		}
 		if joined.Granted > 0 {
-			s.epoch = joined.Epoch
+			s.epoch, s.rules = joined.Epoch, joined.Rules
 			s.desk.extend(asked, joined.Granted)
 			return nil
 		}
-		if err := s.persist(ctx, func() error { return s.store.Register(ctx, s.name) }); err != nil {
+		err = s.persist(ctx, func() error {
+			_, err := s.store.Ensure(ctx, s.name, s.rules)
+			return err
+		})
+		if err != nil {
 			return err
 		}
 	}

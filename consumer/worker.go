@@ -16,16 +16,17 @@ var errGoexit = errors.New("the handler ended its goroutine without returning")
 func (in *instance) work(s *seat) {
 	defer func() {
 		if s.busy { // runtime.Goexit, as in t.Fatal, cannot be recovered
-			in.desk.vacate(s, in.judge(s, errGoexit))
+			in.desk.vacate(s, in.judge(s, nil, errGoexit))
 			in.pool.Go(func() { in.work(s) })
 		}
 	}()
 	for in.desk.take(s) {
-		in.desk.vacate(s, in.judge(s, in.handle(s.ctx, s.job)))
+		commands, err := in.handle(s.ctx, s.job)
+		in.desk.vacate(s, in.judge(s, commands, err))
 	}
 }
 
-func (in *instance) handle(ctx context.Context, j job) (err error) {
+func (in *instance) handle(ctx context.Context, j job) (commands [][]string, err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
@@ -38,16 +39,15 @@ func (in *instance) handle(ctx context.Context, j job) (err error) {
 	}
 	switch {
 	case j.ID == store.ReportID:
-		for _, gap := range j.gaps {
-			in.log.Error("messages were missed", "reason", gap.Reason, "count", gap.Count, "first", gap.First, "last", gap.Last)
-		}
-		return nil
+		return nil, in.report(ctx, *j.gap)
 	case j.Err != nil:
-		return Permanent(j.Err)
+		return nil, Permanent(j.Err)
 	}
-	return in.handler(ctx, &Message{
-		ID: j.ID, Payload: j.Payload, Headers: j.Headers, PublishedAt: j.PublishedAt, Attempt: j.attempt(),
-	})
+	m := &Message{ID: j.ID, Payload: j.Payload, Headers: j.Headers, PublishedAt: j.PublishedAt, Attempt: j.attempt()}
+	if err := in.handler(ctx, m); err != nil {
+		return nil, err
+	}
+	return m.commands, Permanent(store.CheckCommands(m.commands))
 }
 
 func (j job) attempt() int { return j.Failures + j.Crashes + 1 }
@@ -61,23 +61,30 @@ func find[E error](err error) (found E, ok bool) {
 
 // judge turns a handler's result into an outcome, or nil to hand the message
 // back: a handler that was interrupted has not failed.
-func (in *instance) judge(s *seat, err error) *store.Outcome {
+func (in *instance) judge(s *seat, commands [][]string, err error) *store.Outcome {
 	j := s.job
 	outcome := &store.Outcome{ID: j.ID}
 	if err == nil {
 		if j.ID == store.ReportID {
 			outcome.Verdict = store.Reported
+		} else if len(commands) > 0 {
+			outcome.Verdict, outcome.Commands = store.Commit, commands
 		}
 		return outcome
 	}
 	if s.ctx.Err() != nil {
 		return nil
 	}
+	text := fmt.Sprint(err) // unlike err.Error(), survives a nil pointer
+	if j.ID == store.ReportID {
+		outcome.Verdict, outcome.Delay = store.Rereport, in.backoff(1)
+		in.log.Error("the gap callback failed", "gap", *j.gap, "retry_in", outcome.Delay, "error", text)
+		return outcome
+	}
 	if delay, ok := find[retryAfterError](err); ok {
 		outcome.Verdict, outcome.Delay = store.Postpone, time.Duration(delay)
 		return outcome
 	}
-	text := fmt.Sprint(err) // unlike err.Error(), survives a nil pointer
 	if _, permanent := find[permanentError](err); permanent || j.Failures+1 >= in.maxAttempts {
 		outcome.Verdict, outcome.Error = store.Dead, text
 		in.log.Error("message is a dead letter", "id", j.ID, "attempt", j.attempt(), "error", text)

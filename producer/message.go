@@ -1,10 +1,20 @@
 package producer
 
-// Message is one message of a batch. The MessageOption of the same name
-// documents each optional field.
+import "time"
+
+// Message is one message of a batch. Each optional field is documented by the
+// MessageOption that sets it.
 type Message struct {
 	Payload []byte
 	Headers map[string]string
+
+	IdempotencyKey string
+	Duplicate      *bool
+
+	At    time.Time
+	Delay time.Duration
+
+	Commands [][]string // each is a name and its arguments
 }
 
 // A MessageOption adds to the message that Publish sends.
@@ -18,4 +28,40 @@ func Header(name, value string) MessageOption {
 		}
 		m.Headers[name] = value
 	}
+}
+
+// IdempotencyKey makes the publish a duplicate if one with the same key was
+// accepted within the queue's DedupWindow. A duplicate publishes nothing and
+// returns the first ID with a nil error; see ReportDuplicate. The key is text
+// of at most 512 bytes.
+func IdempotencyKey(key string) MessageOption {
+	return func(m *Message) { m.IdempotencyKey = key }
+}
+
+// ReportDuplicate has the publish store whether it was a duplicate.
+func ReportDuplicate(duplicate *bool) MessageOption {
+	return func(m *Message) { m.Duplicate = duplicate }
+}
+
+// At schedules the message for a time by Redis's clock, at most 10 years ahead.
+// It then goes to the consumers that are registered, and its TTL starts. Until
+// then Queue.Cancel can take it back. A time in the past means now.
+func At(t time.Time) MessageOption {
+	return func(m *Message) { m.At = t }
+}
+
+// Delay is At for a time that is d after Redis accepts the message.
+func Delay(d time.Duration) MessageOption {
+	return func(m *Message) { m.Delay = d }
+}
+
+// Command adds a Redis command to run in the same atomic step as the publish:
+// not if that is refused or a duplicate, and not again if it is resent. For a
+// scheduled message it runs now, not when that is due.
+//
+// Redis does not roll back; see ErrCommandFailed. On Cluster the command's keys
+// must contain the queue's hash tag, such as "{orders}". A message can have 100
+// commands of 1,000 words each, and 16 MiB in all.
+func Command(name string, args ...string) MessageOption {
+	return func(m *Message) { m.Commands = append(m.Commands, append([]string{name}, args...)) }
 }

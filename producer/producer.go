@@ -10,12 +10,11 @@
 // After a connection error a publish is sent again, without ever being
 // published twice, until its context ends, or for 10 seconds if the context has
 // no deadline. An error then means that nothing was published, unless it wraps
-// ErrUnknownOutcome.
+// ErrUnknownOutcome or ErrCommandFailed.
 package producer
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/fanlist/fanlist/internal/store"
 	"github.com/fanlist/fanlist/queue"
@@ -34,6 +33,14 @@ const (
 var (
 	// ErrNoConsumers reports that nobody would ever receive the message.
 	ErrNoConsumers = store.ErrNoConsumers
+
+	// ErrBacklogFull reports a consumer at its cap; the text names it.
+	ErrBacklogFull = store.ErrBacklogFull
+
+	// ErrCommandFailed reports that the messages were published, and comes with
+	// their IDs, but that an attached Command failed. The commands before it
+	// stay applied, and the call's later ones were skipped.
+	ErrCommandFailed = store.ErrCommandFailed
 
 	// ErrTooLarge reports a payload, headers or a batch over the limit.
 	ErrTooLarge = store.ErrTooLarge
@@ -89,31 +96,37 @@ func (p *Producer) Publish(ctx context.Context, payload []byte, opts ...MessageO
 		opt(&m)
 	}
 	ids, err := p.PublishBatch(ctx, []Message{m})
-	if err != nil {
+	if ids == nil {
 		return 0, err
 	}
-	return ids[0], nil
+	return ids[0], err
 }
 
 // PublishBatch sends up to MaxBatch messages, all or none, and returns their
-// IDs in the same order.
+// IDs in the same order. Duplicates among them are left out one by one.
 func (p *Producer) PublishBatch(ctx context.Context, messages []Message) ([]int64, error) {
 	if err := p.check(messages); err != nil || len(messages) == 0 {
 		return nil, err
 	}
-	envelopes := make([]store.Envelope, len(messages))
+	outgoing := make([]store.Outgoing, len(messages))
 	for i, m := range messages {
-		envelopes[i] = store.Envelope{Payload: m.Payload, Headers: m.Headers}
+		outgoing[i] = store.Outgoing{
+			Envelope:       store.Envelope{Payload: m.Payload, Headers: m.Headers},
+			IdempotencyKey: m.IdempotencyKey, At: m.At, Delay: m.Delay, Commands: m.Commands,
+		}
 	}
-	receipts, err := p.store.Publish(ctx, envelopes)
-	if err != nil {
+	receipts, err := p.store.Publish(ctx, outgoing)
+	if receipts == nil {
 		return nil, err
 	}
 	ids := make([]int64, len(receipts))
 	for i, r := range receipts {
 		ids[i] = r.ID
+		if duplicate := messages[i].Duplicate; duplicate != nil {
+			*duplicate = r.Duplicate
+		}
 	}
-	return ids, nil
+	return ids, err
 }
 
 func (p *Producer) check(messages []Message) error {
@@ -127,10 +140,7 @@ func (p *Producer) check(messages []Message) error {
 	for i, m := range messages {
 		if len(m.Payload) > p.maxPayload {
 			err := store.TooLarge("the payload has %d bytes; the limit is %d", len(m.Payload), p.maxPayload)
-			if len(messages) > 1 {
-				err = fmt.Errorf("message %d of the batch: %w", i, err)
-			}
-			return err
+			return store.InBatch(err, i, len(messages))
 		}
 		if total += len(m.Payload); total > maxBatchBytes {
 			return store.TooLarge("the batch exceeds the limit of %d bytes", maxBatchBytes)

@@ -86,6 +86,12 @@ func (c *Client) Open(ctx context.Context, name string) (*Queue, error) {
 	return (*Queue)(s), err
 }
 
+// Queues lists up to limit (at most 1,000) queue names in byte order. Pass ""
+// as after for the first page, and the last name of one page for the next.
+func (c *Client) Queues(ctx context.Context, after string, limit int) ([]string, error) {
+	return c.store.Queues(ctx, after, limit)
+}
+
 // Close closes the Client's connections. Calls on its queues then return
 // ErrClosed. The error is always nil.
 func (c *Client) Close() error {

@@ -15,6 +15,15 @@ var (
 	// ErrUnknownConsumer reports a consumer that is not registered.
 	ErrUnknownConsumer = store.ErrUnknownConsumer
 
+	// ErrUnknownMessage reports an ID that is not where the call needs it.
+	ErrUnknownMessage = store.ErrUnknownMessage
+
+	// ErrConflict reports a consumer that is registered with other settings.
+	ErrConflict = store.ErrConflict
+
+	// ErrTooLate reports a message that can no longer be cancelled.
+	ErrTooLate = store.ErrTooLate
+
 	// ErrNewerFormat reports a queue that needs a newer release of fanlist.
 	ErrNewerFormat = store.ErrNewerFormat
 

@@ -49,27 +49,9 @@ func (q *Queue) Close() error {
 	return nil
 }
 
-// Register is RegisterContext with a background context.
-func (q *Queue) Register(consumer string) error {
-	return q.RegisterContext(context.Background(), consumer)
-}
-
-// RegisterContext adds a consumer, creating the queue if need be. The consumer
-// gets every message published from then on, whether or not an instance of it
-// is running. Registering it again changes nothing. A queue can have 10,000
-// consumers.
-func (q *Queue) RegisterContext(ctx context.Context, consumer string) error {
-	return q.store().Register(ctx, consumer)
-}
-
-// Unregister removes a consumer and discards all its messages, dead letters
-// included. Its running instances stop with ErrUnknownConsumer. A large backlog
-// is released in steps; if ctx ends first, the queue's other users finish it.
-func (q *Queue) Unregister(ctx context.Context, consumer string) error {
-	return q.store().Unregister(ctx, consumer)
-}
-
-// Consumers returns the names of the registered consumers, sorted.
-func (q *Queue) Consumers(ctx context.Context) ([]string, error) {
-	return q.store().Consumers(ctx)
+// Delete removes the queue from Redis with its consumers, messages and
+// settings. Running instances stop with ErrUnknownConsumer. If ctx ends first,
+// call it again.
+func (q *Queue) Delete(ctx context.Context) error {
+	return q.store().Delete(ctx)
 }

@@ -9,7 +9,8 @@ import (
 
 // Settings are stored in Redis with the queue, so that all processes agree.
 type Settings struct {
-	TTL time.Duration
+	TTL         time.Duration
+	DedupWindow time.Duration
 }
 
 // A Setting is one change for Configure.
@@ -28,13 +29,22 @@ func TTL(d time.Duration) Setting {
 	}
 }
 
+// DedupWindow sets how long an idempotency key is remembered. The default is 2
+// minutes. Each key takes memory in Redis for that long.
+func DedupWindow(d time.Duration) Setting {
+	return func(s *settings) error {
+		s.DedupWindow = &d
+		return store.CheckDuration("DedupWindow", d, time.Millisecond)
+	}
+}
+
 // Settings returns the queue's settings.
 func (q *Queue) Settings(ctx context.Context) (Settings, error) {
 	s, err := q.store().Settings(ctx)
 	if err != nil {
 		return Settings{}, err
 	}
-	return Settings{TTL: *s.TTL}, nil
+	return Settings{TTL: *s.TTL, DedupWindow: *s.DedupWindow}, nil
 }
 
 // Configure changes the given settings and keeps the others. It creates the

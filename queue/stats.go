@@ -3,12 +3,15 @@ package queue
 import (
 	"context"
 	"time"
+
+	"github.com/fanlist/fanlist/internal/store"
 )
 
 // Stats are a queue's counts.
 type Stats struct {
 	Queue     string
 	Published int64           // messages ever accepted, which is also the last ID
+	Scheduled int64           // not yet due
 	Consumers []ConsumerStats // sorted by name
 }
 
@@ -25,9 +28,12 @@ type ConsumerStats struct {
 	Missed       int64 // lost before they could be delivered
 	Acknowledged int64
 	Retried      int64 // failed attempts that led to another
+	Died         int64 // became dead letters
+	Removed      int64 // purged, or deleted as dead letters
 
 	OldestAge time.Duration // since the first ready message was published
 	Instances int           // with a live lease
+	Paused    bool
 }
 
 // Stats returns the queue's counts. It takes the same time at any backlog.
@@ -36,9 +42,6 @@ func (q *Queue) Stats(ctx context.Context) (Stats, error) {
 	if err != nil {
 		return Stats{}, err
 	}
-	stats := Stats{Queue: q.Name(), Published: s.Published, Consumers: make([]ConsumerStats, len(s.Consumers))}
-	for i, c := range s.Consumers {
-		stats.Consumers[i] = ConsumerStats(c)
-	}
-	return stats, nil
+	consumers := convert(s.Consumers, func(c store.ConsumerStats) ConsumerStats { return ConsumerStats(c) })
+	return Stats{Queue: q.Name(), Published: s.Published, Scheduled: s.Scheduled, Consumers: consumers}, nil
 }

@@ -52,7 +52,7 @@ const (
 // Claimed is the result of a claim.
 type Claimed struct {
 	Deliveries []Delivery
-	Gaps       []Gap // to be settled together under ReportID
+	Gap        *Gap // to be settled under ReportID
 	Next       Step
 	Wait       time.Duration // the longest to block or pause
 	Granted    time.Duration // zero if the lease stays as it was
@@ -78,18 +78,18 @@ func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duratio
 	}
 	var (
 		c                  Claimed
-		ids, gaps, next    string
+		ids, gap, next     string
 		attempts           []any
 		wait, granted, now int64
 	)
 	asked := time.Now()
-	err := scan(in.claiming.eval(ctx, r))(&ids, &attempts, &c.values, &c.bytes, &gaps,
+	err := scan(in.claiming.eval(ctx, r))(&ids, &attempts, &c.values, &c.bytes, &gap,
 		&next, &wait, &granted, &now, &c.Lapsed, &c.UpkeepDue)
 	if err != nil {
 		return Claimed{}, err
 	}
 	c.At = in.clock.local(now, asked)
-	c.Next, c.Wait, c.Granted, c.Gaps = Step(next), millis(wait), millis(granted), parseGaps(gaps)
+	c.Next, c.Wait, c.Granted, c.Gap = Step(next), millis(wait), millis(granted), parseGap(gap)
 
 	fields := strings.Fields(ids)
 	c.Deliveries = make([]Delivery, len(fields))
@@ -153,14 +153,11 @@ func (c *clock) local(now int64, asked time.Time) time.Time {
 	return at
 }
 
-func parseGaps(report string) []Gap {
-	var gaps []Gap
-	for line := range strings.Lines(report) {
-		var g Gap
-		if _, err := fmt.Sscan(line, &g.Reason, &g.First, &g.Last, &g.Count); err != nil {
-			g = Gap{Reason: "unknown"} // still reported, so that it is cleared
-		}
-		gaps = append(gaps, g)
+func parseGap(report string) *Gap {
+	if report == "" {
+		return nil
 	}
-	return gaps
+	var g Gap
+	_, _ = fmt.Sscan(report, &g.Reason, &g.First, &g.Last, &g.Count) // a damaged one is still reported, and so cleared
+	return &g
 }

@@ -56,9 +56,6 @@ func newClient(l *link.Client, cfg Config) *Client {
 // Close cuts the client's connections.
 func (c *Client) Close() { c.link.Close() }
 
-// directory is the sorted set of queue names, the one key outside any queue.
-func (c *Client) directory() string { return c.prefix + ":queues" }
-
 type attempt func(context.Context, *link.Conn) (any, error)
 
 func command(name string, args ...any) attempt {
@@ -68,14 +65,24 @@ func command(name string, args ...any) attempt {
 }
 
 func do(ctx context.Context, conn *link.Conn, allow link.Allowance, command link.Command) (any, error) {
-	replies, err := conn.Do(ctx, allow, command)
+	replies, err := redis.Values(pipeline(allow, []link.Command{command})(ctx, conn))
 	if err != nil {
 		return nil, err
 	}
-	if refused, ok := replies[0].(redis.Error); ok {
-		return nil, explainRedis(refused)
-	}
 	return replies[0], nil
+}
+
+// pipeline's reply is an array with one element for each command.
+func pipeline(allow link.Allowance, commands []link.Command) attempt {
+	return func(ctx context.Context, conn *link.Conn) (any, error) {
+		replies, err := conn.Do(ctx, allow, commands...)
+		for _, reply := range replies {
+			if refused, ok := reply.(redis.Error); ok {
+				return nil, explainRedis(refused)
+			}
+		}
+		return replies, err
+	}
 }
 
 func (c *Client) try(ctx context.Context, key string, try attempt) (any, error) {

@@ -16,6 +16,11 @@ var (
 	ErrInvalid         = errors.New("fanlist: invalid argument")
 	ErrNotFound        = errors.New("fanlist: no such queue")
 	ErrUnknownConsumer = errors.New("fanlist: no such consumer")
+	ErrUnknownMessage  = errors.New("fanlist: no such message")
+	ErrConflict        = errors.New("fanlist: the consumer is registered with other settings")
+	ErrTooLate         = errors.New("fanlist: too late to cancel")
+	ErrBacklogFull     = errors.New("fanlist: a consumer's backlog is full")
+	ErrCommandFailed   = errors.New("fanlist: published, but an attached command failed")
 	ErrNewerFormat     = errors.New("fanlist: the queue was written by a newer release")
 	ErrWrongType       = errors.New("fanlist: a key has the wrong type")
 	ErrRedisFull       = errors.New("fanlist: Redis is out of memory")
@@ -47,8 +52,14 @@ func (s *Store) explain(reply redis.Error) error {
 	if match == nil {
 		return explainRedis(reply)
 	}
+	return s.failure(match[1], match[2])
+}
+
+func (s *Store) failure(code, detail string) error {
 	var err error
-	switch code, detail := match[1], match[2]; code {
+	switch code {
+	case "full":
+		err = fmt.Errorf("%w: %q in queue %q", ErrBacklogFull, detail, s.name)
 	case "noqueue":
 		err = fmt.Errorf("%w: %q", ErrNotFound, s.name)
 	case "noconsumer":

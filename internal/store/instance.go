@@ -64,14 +64,19 @@ type Joined struct {
 	Epoch        string        // changes when the queue is created anew; empty while there is none
 	Granted      time.Duration // 0 if the consumer is not registered
 	Unregistered bool          // it was removed on purpose, and not lost by Redis
+	Rules        Rules
 }
 
 // Join asks for the lease.
 func (in *Instance) Join(ctx context.Context) (Joined, error) {
 	var j Joined
 	var ms int64
-	err := scan(in.claiming.eval(ctx, in.request(joinScript, ceilMillis(in.lease))))(&j.Epoch, &ms, &j.Unregistered)
-	j.Granted = millis(ms)
+	var rules string
+	err := scan(in.claiming.eval(ctx, in.request(joinScript, ceilMillis(in.lease))))(&j.Epoch, &ms, &j.Unregistered, &rules)
+	if err == nil {
+		j.Granted = millis(ms)
+		j.Rules, err = decodeRules(rules)
+	}
 	return j, err
 }
 

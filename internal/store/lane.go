@@ -8,6 +8,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/gomodule/redigo/redis"
+
 	"github.com/fanlist/fanlist/internal/link"
 )
 
@@ -15,19 +17,14 @@ const (
 	// Calls are merged into one request up to these sizes.
 	groupMessages = 1000
 	groupBytes    = 4 << 20
-
-	// longestResend bounds how long Redis must remember a request's result.
-	longestResend = 24 * time.Hour
-	resendMargin  = time.Minute
 )
 
 // lane sends the publishes of one Store. Calls that pile up behind the request
 // in flight go out together as the next one. A request whose reply is lost is
 // sent again under the same sequence number, and Redis answers from its record.
 type lane struct {
-	store    *Store
-	id       string
-	sequence int64 // belongs to the sending goroutine
+	store  *Store
+	ticket ticket // belongs to the sending goroutine
 
 	mu        sync.Mutex
 	queued    []*call
@@ -41,12 +38,12 @@ type lane struct {
 type call struct {
 	publication
 	deadline time.Time
-	patient  bool // the deadline is the lane's to enforce: the context has none
 	done     chan struct{}
 
 	// These are guarded by the lane's mutex.
 	inDoubt  bool // Redis may have run it
 	finished bool
+	receipts []Receipt
 	err      error
 }
 
@@ -56,9 +53,7 @@ func (l *lane) submit(ctx context.Context, c *call) error {
 		return notPublished(err)
 	}
 	var limited bool
-	if c.deadline, limited = ctx.Deadline(); !limited {
-		c.deadline, c.patient = time.Now().Add(patience), true
-	}
+	c.deadline, limited = deadlineOf(ctx)
 	c.done = make(chan struct{})
 
 	l.mu.Lock()
@@ -74,7 +69,7 @@ func (l *lane) submit(ctx context.Context, c *call) error {
 	l.mu.Unlock()
 
 	var timeout <-chan time.Time
-	if c.patient {
+	if !limited {
 		timer := time.NewTimer(patience)
 		defer timer.Stop()
 		timeout = timer.C
@@ -133,9 +128,9 @@ func (l *lane) wait() {
 
 func (l *lane) drain() {
 	for group := l.next(); group != nil; group = l.next() {
-		if upkeepDue := l.deliver(group); upkeepDue {
-			// One attempt: if it fails, the next publish is asked again.
-			_, _ = l.store.client.try(l.store.life, l.store.meta, l.store.upkeep)
+		// If a step fails, the next publish is asked again.
+		for steps, more := l.deliver(group), true; steps > 0 && more; steps-- {
+			more, _ = redis.Bool(l.store.client.try(l.store.life, l.store.meta, l.store.upkeep))
 		}
 	}
 }
@@ -152,7 +147,7 @@ func (l *lane) next() []*call {
 	}
 	n, messages, bytes := 0, 0, 0
 	for _, c := range l.queued {
-		messages, bytes = messages+len(c.bodies), bytes+c.bytes
+		messages, bytes = messages+len(c.bodies)+len(c.words)/4, bytes+c.bytes
 		if n > 0 && (messages > groupMessages || bytes > groupBytes) {
 			break
 		}
@@ -163,16 +158,16 @@ func (l *lane) next() []*call {
 	return group
 }
 
-// deliver sends a group until every call in it is finished.
-func (l *lane) deliver(group []*call) (upkeepDue bool) {
-	l.sequence++
-	first, latest := time.Now(), group[0].deadline
+// deliver sends a group until every call in it is finished. It returns how many
+// steps of upkeep keep pace with what it published.
+func (l *lane) deliver(group []*call) (upkeepSteps int) {
+	latest := group[0].deadline
 	for _, c := range group {
 		if c.deadline.After(latest) {
 			latest = c.deadline
 		}
 	}
-	window := min(latest.Sub(first), longestResend)
+	l.ticket.next(latest)
 
 	ctx, cancel := context.WithCancel(l.store.life)
 	defer cancel()
@@ -188,7 +183,7 @@ func (l *lane) deliver(group []*call) (upkeepDue bool) {
 		_, err := l.store.client.try(ctx, l.store.meta, func(ctx context.Context, conn *link.Conn) (_ any, err error) {
 			if group = l.commit(group, inDoubt); len(group) > 0 {
 				sent = true
-				reply, err = l.store.publish(ctx, conn, l.id, l.sequence, window+resendMargin, group)
+				reply, err = l.store.publish(ctx, conn, l.ticket, group)
 			}
 			return nil, err
 		})
@@ -198,9 +193,9 @@ func (l *lane) deliver(group []*call) (upkeepDue bool) {
 		if l.store.life.Err() != nil && err != nil {
 			err = ErrClosed
 		}
-		final := err == nil || !Passing(err) || inDoubt && time.Since(first) > longestResend
+		final := err == nil || !Passing(err) || inDoubt && time.Since(l.ticket.deadline) > resendMargin/2
 		if l.conclude(group, reply, err, inDoubt, final) {
-			return reply.upkeepDue
+			return reply.upkeepSteps
 		}
 		backoff.Wait(ctx)
 	}
@@ -236,8 +231,8 @@ func (l *lane) conclude(group []*call, reply publishReply, err error, inDoubt, f
 		switch {
 		case c.finished:
 		case err == nil:
-			c.receipts = reply.receipts[i]
-			c.finish(nil)
+			c.receipts = reply.verdicts[i].receipts
+			c.finish(reply.verdicts[i].err)
 		case final:
 			c.fail(err)
 		default:

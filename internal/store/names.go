@@ -26,3 +26,14 @@ func CheckName(kind, name string) error {
 	}
 	return nil
 }
+
+// checkText refuses a value that is too long, or is not one line of text.
+func checkText(kind, text string, limit int) error {
+	if len(text) > limit {
+		return TooLarge("the %s has %d bytes; the limit is %d", kind, len(text), limit)
+	}
+	if !utf8.ValidString(text) || strings.ContainsFunc(text, unicode.IsControl) {
+		return Invalid("the %s %q must be UTF-8 text without control characters", kind, text)
+	}
+	return nil
+}

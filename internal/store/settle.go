@@ -2,11 +2,8 @@ package store
 
 import (
 	"context"
-	"encoding/json"
 	"strings"
 	"time"
-
-	"github.com/gomodule/redigo/redis"
 )
 
 const (
@@ -27,6 +24,7 @@ type Verdict string
 // The verdicts.
 const (
 	Acknowledge Verdict = ""
+	Commit      Verdict = "commit"
 	Retry       Verdict = "retry"
 	Postpone    Verdict = "postpone"
 	Dead        Verdict = "dead"
@@ -37,53 +35,69 @@ const (
 
 // Outcome is the verdict on one message.
 type Outcome struct {
-	ID      int64
-	Verdict Verdict
-	Delay   time.Duration
-	Error   string
+	ID       int64
+	Verdict  Verdict
+	Delay    time.Duration
+	Error    string
+	Commands [][]string
 }
 
 // SettleSize returns how many of the outcomes fit in one Settle.
 func SettleSize(outcomes []Outcome) int {
-	cost := 0
+	cost, bytes := 0, 0
 	for i, o := range outcomes {
 		if cost++; o.Verdict != Acknowledge {
-			cost += failureCost - 1
+			cost += failureCost - 1 + 2*len(o.Commands)
 		}
-		if cost > settleBudget {
+		if bytes += commandBytes(o.Commands); i > 0 && (cost > settleBudget || bytes > groupBytes) {
 			return i
 		}
 	}
 	return len(outcomes)
 }
 
-// Settle records outcomes, and returns the IDs that the instance did not hold.
-// After a failure, the next call must have the same outcomes.
-func (in *Instance) Settle(ctx context.Context, outcomes []Outcome) (refused []int64, err error) {
+// Settled names the outcomes that did not go as asked.
+type Settled struct {
+	Refused []int64 // the instance did not hold them
+	Failed  []int64 // a command failed, and they are dead letters
+}
+
+// Settle records outcomes. After a failure, the next call must have the same.
+func (in *Instance) Settle(ctx context.Context, outcomes []Outcome) (Settled, error) {
 	type entry struct {
-		ID      int64   `json:"id,string"`
-		Verdict Verdict `json:"verdict"`
-		Delay   int64   `json:"delay"`
-		Error   string  `json:"error"`
+		ID       int64   `json:"id,string"`
+		Verdict  Verdict `json:"verdict"`
+		Delay    int64   `json:"delay"`
+		Error    string  `json:"error"`
+		Commands []int   `json:"commands,omitempty"`
+		From     int     `json:"from"`
 	}
 	var entries []entry
-	args := append(make([]any, 0, 2+len(outcomes)), in.settled+1, "")
+	var words []any
+	bytes := 0
+	acknowledged := make([]any, 0, len(outcomes))
 	for _, o := range outcomes {
 		if o.Verdict == Acknowledge {
-			args = append(args, o.ID)
-		} else {
-			entries = append(entries, entry{o.ID, o.Verdict, ceilMillis(o.Delay), clip(o.Error, maxErrorBytes)})
+			acknowledged = append(acknowledged, o.ID)
+			continue
 		}
+		e := entry{ID: o.ID, Verdict: o.Verdict, Delay: ceilMillis(o.Delay), Error: clip(o.Error, maxErrorBytes), From: len(words)}
+		e.Commands, words = appendCommands(words, o.Commands)
+		bytes += commandBytes(o.Commands)
+		entries = append(entries, e)
 	}
-	if entries != nil {
-		if args[1], err = json.Marshal(entries); err != nil {
-			return nil, unexpected(err)
-		}
+	listed, err := jsonList(entries)
+	if err != nil {
+		return Settled{}, err
 	}
-	if refused, err = redis.Int64s(in.settling.eval(ctx, in.request(settleScript, args...))); err == nil {
+	r := in.request(settleScript, in.settled+1, listed, len(acknowledged))
+	r.args, r.allow.Bytes = append(append(r.args, acknowledged...), words...), bytes
+
+	var settled Settled
+	if err = scan(in.settling.eval(ctx, r))(&settled.Refused, &settled.Failed); err == nil {
 		in.settled++
 	}
-	return refused, err
+	return settled, err
 }
 
 func clip(text string, limit int) string {

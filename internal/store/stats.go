@@ -14,6 +14,7 @@ var statsScript = newScript("stats")
 // Stats are a queue's counts.
 type Stats struct {
 	Published int64
+	Scheduled int64
 	Consumers []ConsumerStats
 }
 
@@ -27,8 +28,11 @@ type ConsumerStats struct {
 	Missed       int64
 	Acknowledged int64
 	Retried      int64
+	Died         int64
+	Removed      int64
 	OldestAge    time.Duration
 	Instances    int
+	Paused       bool
 }
 
 // Stats counts what each consumer has.
@@ -41,14 +45,14 @@ func (s *Store) Stats(ctx context.Context) (Stats, error) {
 	for {
 		page := names[:min(len(names), statsPage)]
 		var rows []any
-		if err := scan(s.run(ctx, statsScript, redis.Args{}.AddFlat(page)...))(&stats.Published, &rows); err != nil {
+		if err := scan(s.run(ctx, statsScript, redis.Args{}.AddFlat(page)...))(&stats.Published, &stats.Scheduled, &rows); err != nil {
 			return Stats{}, err
 		}
 		for i, row := range rows {
 			c := ConsumerStats{Name: page[i]}
 			var age int64
 			err := scan(row, nil)(&c.Ready, &c.InFlight, &c.Retrying, &c.Dead, &age, &c.Instances,
-				&c.Missed, &c.Acknowledged, &c.Retried)
+				&c.Missed, &c.Acknowledged, &c.Retried, &c.Died, &c.Removed, &c.Paused)
 			if err != nil {
 				return Stats{}, err
 			}

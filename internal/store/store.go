@@ -5,7 +5,6 @@ package store
 
 import (
 	"context"
-	"fmt"
 	"maps"
 	"sync"
 	"time"
@@ -16,8 +15,11 @@ import (
 	"github.com/fanlist/fanlist/internal/link"
 )
 
-// DefaultTTL is how long a new queue keeps a payload that nobody consumes.
-const DefaultTTL = 7 * 24 * time.Hour
+// The settings of a new queue.
+const (
+	defaultTTL         = 7 * 24 * time.Hour
+	defaultDedupWindow = 2 * time.Minute
+)
 
 var (
 	configureScript = newScript("configure")
@@ -48,9 +50,9 @@ func (c *Client) Open(ctx context.Context, name string) (*Store, error) {
 	if err := CheckName("queue", name); err != nil {
 		return nil, err
 	}
-	s := &Store{client: c, name: name, prefix: c.prefix + ":{" + name + "}:", configured: map[string]int64{}}
+	s := &Store{client: c, name: name, prefix: c.keyPrefix(name), configured: map[string]int64{}}
 	s.meta = s.prefix + "meta"
-	s.lane.store, s.lane.id = s, uuid.NewString()
+	s.lane.store, s.lane.ticket = s, newTicket()
 	s.life, s.end = context.WithCancel(context.Background())
 	if _, err := s.Settings(ctx); ignore(err, ErrNotFound) != nil {
 		s.end()
@@ -91,7 +93,8 @@ func (s *Store) closed() error {
 
 // Settings are a queue's stored settings. In a change, nil means "as it is".
 type Settings struct {
-	TTL *time.Duration
+	TTL         *time.Duration
+	DedupWindow *time.Duration
 }
 
 // Settings reads the queue's settings.
@@ -100,14 +103,16 @@ func (s *Store) Settings(ctx context.Context) (Settings, error) {
 	if err != nil {
 		return Settings{}, err
 	}
-	return Settings{TTL: new(millis(ms[0]))}, nil
+	return Settings{TTL: new(millis(ms[0])), DedupWindow: new(millis(ms[1]))}, nil
 }
 
 // Configure creates the queue if need be and changes its settings.
 func (s *Store) Configure(ctx context.Context, change Settings) error {
 	fields := map[string]int64{}
-	if change.TTL != nil {
-		fields["ttl"] = ceilMillis(*change.TTL)
+	for field, d := range map[string]*time.Duration{"ttl": change.TTL, "dedup": change.DedupWindow} {
+		if d != nil {
+			fields[field] = ceilMillis(*d)
+		}
 	}
 	if err := s.configure(ctx, fields); err != nil {
 		return err
@@ -126,13 +131,10 @@ func (s *Store) create(ctx context.Context) error {
 }
 
 func (s *Store) configure(ctx context.Context, fields map[string]int64) error {
-	// The directory comes first: it may name a queue that does not exist, but
-	// must not lack one that does.
-	directory := s.client.directory()
-	if _, err := s.persist(ctx, directory, command("ZADD", directory, 0, s.name)); err != nil {
-		return fmt.Errorf("list the queue in %s: %w", directory, err)
+	if err := s.enlist(ctx); err != nil {
+		return err
 	}
-	args := redis.Args{uuid.NewString(), DefaultTTL.Milliseconds()}.AddFlat(fields)
+	args := redis.Args{uuid.NewString(), defaultTTL.Milliseconds(), defaultDedupWindow.Milliseconds()}.AddFlat(fields)
 	_, err := s.run(ctx, configureScript, args...)
 	return err
 }

@@ -32,24 +32,24 @@ local state, held, ready = prefix .. 'state:' .. name, prefix .. 'held:' .. name
 local retry, suspects = prefix .. 'retry:' .. name, prefix .. 'suspects:' .. name
 local attempts = prefix .. 'attempts:' .. name
 
-local generation, suspect, gaps, report, reporter, reportAt = unpack(checked('HMGET', state,
-  'generation:' .. instance, 'suspect:' .. instance, 'gaps', 'report', 'reporter', 'report_at'))
+local generation, suspect, gaps, report, reporter, reportAt, paused = unpack(checked('HMGET', state,
+  'generation:' .. instance, 'suspect:' .. instance, 'gaps', 'report', 'reporter', 'report_at', 'paused'))
 if not generation then fail('lease', instance) end
 if generation ~= ARGV[5] then fail('stale', instance) end
 local holding = checked('SCARD', held)
 local lapse = firstLapse(name, instance)
-local troubled = call('EXISTS', attempts, retry, suspects) > 0
+local troubled = not paused and call('EXISTS', attempts, retry, suspects) > 0
 if troubled then checkRequeueKeys(name) end
 
 call('DEL', prefix .. 'wake:' .. name)
 
-local ids, timer, after = {}, math.huge, 'block'
+local ids, timer, after = {}, queue.due, 'block'
 
 local function promoteRetries()
   local due = checked('ZRANGEBYSCORE', retry, '-inf', int(now), 'LIMIT', '0', int(room))
   sliced('ZREM', retry, due)
   requeue(name, due)
-  timer = tonumber(call('ZRANGE', retry, '0', '0', 'WITHSCORES')[2] or '') or timer
+  timer = math.min(timer, tonumber(call('ZRANGE', retry, '0', '0', 'WITHSCORES')[2] or '') or timer)
 end
 
 -- drain reports whether this is the one instance that takes nothing more, so as
@@ -77,17 +77,21 @@ local function takeSuspect()
   return crashes >= ALONE and 0 or room - #ids
 end
 
--- takeReport hands the gaps to this instance, unless another is reporting.
+-- takeReport hands one gap to this instance, unless another is reporting.
 local function takeReport()
   if reporter or not (report or gaps) then return '' end
   if report and now < (tonumber(reportAt) or 0) then
     timer = math.min(timer, tonumber(reportAt))
     return ''
   end
-  if not report then call('HDEL', state, 'gaps') end
-  call('HSET', state, 'report', report or gaps, 'reporter', instance)
+  if not report then
+    local rest
+    report, rest = string.match(gaps, '^([^\n]*\n?)(.*)$')
+    if rest == '' then call('HDEL', state, 'gaps') else call('HSET', state, 'gaps', rest) end
+  end
+  call('HSET', state, 'report', report, 'reporter', instance)
   reporter = instance
-  return report or gaps
+  return report
 end
 
 -- weigh returns the size of the claimed messages, after putting back those
@@ -115,14 +119,16 @@ if troubled then
   room = takeSuspect()
   if call('ZCARD', suspects) > 0 then timer = math.min(timer, now + 100) end
 end
-if room > 0 then
+if paused then
+  room = 0
+elseif room > 0 then
   local popped = checked('LPOP', ready, int(room)) or {}
   if #popped == room and call('LLEN', ready) > 0 then after = 'claim' end
   local first = ids[1]
   ids = onlyIDs(popped)
   if first then table.insert(ids, 1, first) end
 else
-  after, timer = 'pause', now + 100
+  after, timer = 'pause', math.min(timer, now + 100)
 end
 
 local entries, values, bytes = {}, {}, 0
@@ -163,5 +169,5 @@ return {
   after, math.max(0, math.min(timer - now, IDLE_WAIT)),
   granted, now,
   lapsed and 1 or 0,
-  now >= queue.upkeep + UPKEEP_SLACK and 1 or 0,
+  now >= math.min(queue.upkeep + UPKEEP_SLACK, queue.due) and 1 or 0,
 }

@@ -1,5 +1,5 @@
 --include known
--- Returns the queue's settings: {ttl}.
+-- Returns the queue's settings in ms: {TTL, deduplication window}.
 
 requireQueue()
-return {queue.ttl}
+return call('HMGET', KEYS[1], 'ttl', 'dedup')

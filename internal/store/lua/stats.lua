@@ -1,9 +1,9 @@
 -- Counts what consumers have, in time that does not depend on their backlogs.
 --
 -- ARGV[2..]  consumers
--- Returns {last ID, one row for each consumer}; a row is {ready, in flight,
--- retrying, dead, age of the oldest in ms, live instances, missed,
--- acknowledged, retried}.
+-- Returns {last ID, scheduled, one row for each consumer}; a row is {ready,
+-- in flight, retrying, dead, age of the oldest in ms, live instances, missed,
+-- acknowledged, retried, died, removed, paused}.
 
 local function age(id)
   if not id then return 0 end
@@ -20,7 +20,9 @@ local function row(name)
     inFlight = inFlight + checked('SCARD', prefix .. 'held:' .. name .. ':' .. instances[i])
     if tonumber(instances[i + 1]) > now then live = live + 1 end
   end
-  local counters = checked('HMGET', prefix .. 'state:' .. name, 'missed', 'acknowledged', 'retried')
+  local counters = checked('HMGET', prefix .. 'state:' .. name,
+    'missed', 'acknowledged', 'retried', 'died', 'removed', 'paused')
+  for i = 1, #counters do counters[i] = tonumber(counters[i] or '') or 0 end
   return {
     checked('LLEN', ready) + checked('ZCARD', suspects),
     inFlight,
@@ -28,10 +30,10 @@ local function row(name)
     checked('ZCARD', prefix .. 'dead:' .. name),
     math.max(age(call('LINDEX', ready, '0')), age(call('ZRANGE', suspects, '0', '0')[1])),
     live,
-    tonumber(counters[1]) or 0, tonumber(counters[2]) or 0, tonumber(counters[3]) or 0,
+    unpack(counters),
   }
 end
 
 local rows = {}
 for i = 2, #ARGV do rows[i - 1] = row(ARGV[i]) end
-return {tonumber(checked('GET', prefix .. 'nextid')) or 0, rows}
+return {tonumber(checked('GET', prefix .. 'nextid')) or 0, checked('ZCARD', prefix .. 'scheduled'), rows}

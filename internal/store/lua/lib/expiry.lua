@@ -28,3 +28,10 @@ local function unpin(id)
   call('HDEL', prefix .. 'pins', id, 'until:' .. id)
   call('PEXPIRE', prefix .. 'message:' .. id, int(math.max(time - now, queue.ttl)))
 end
+
+-- expired is also true of a payload that only dead letters keep alive.
+local function expired(id)
+  local left = call('PTTL', prefix .. 'message:' .. id)
+  if left ~= -1 then return left == -2 end
+  return (tonumber(redis.pcall('HGET', prefix .. 'pins', 'until:' .. id) or '') or math.huge) < now
+end

@@ -2,7 +2,7 @@
 -- Gaps: messages that a consumer will never get.
 --
 -- The field gaps of state:<consumer> has one line "reason first last count"
--- for each reason, so any number of losses stays a few lines. A claim moves it
+-- for each reason, so any number of losses stays a few lines. A claim moves one
 -- to the field report, where it stays until an instance has reported it.
 
 local function recordGap(name, reason, first, last, count)

@@ -58,13 +58,14 @@ local function allowWhenFull()
   call('DEL', ABSENT)
 end
 
-local meta = checked('HMGET', KEYS[1], 'format', 'ttl', 'large', 'upkeep')
+local meta = checked('HMGET', KEYS[1], 'format', 'ttl', 'large', 'upkeep', 'due')
 if meta[1] and (tonumber(meta[1]) or math.huge) > FORMAT then fail('format', meta[1]) end
 local queue = {
   exists = meta[1],
   ttl = tonumber(meta[2]),
   large = tonumber(meta[3]) or 0, -- no payload after this ID is large
   upkeep = tonumber(meta[4]) or 0, -- when upkeep is next due
+  due = tonumber(meta[5]) or math.huge, -- when a scheduled message is
 }
 
 local clock = call('TIME')

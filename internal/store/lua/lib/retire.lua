@@ -11,10 +11,13 @@ local function beginRetiring(name)
   checkDeadKeys(name)
   checked('ZCARD', prefix .. 'retry:' .. name)
   checked('HLEN', prefix .. 'state:' .. name)
+  checked('HLEN', prefix .. 'rules')
+  checked('SCARD', prefix .. 'leaving')
   local instances = checked('ZRANGE', prefix .. 'instances:' .. name, '0', '-1')
 
   call('SREM', prefix .. 'consumers', name)
   call('SADD', prefix .. 'leaving', name)
+  call('HDEL', prefix .. 'rules', name)
   for _, instance in ipairs(instances) do revoke(name, instance) end
   if #instances > 0 then call('SET', prefix .. 'unregistered:' .. name, '1', 'EX', NOTICE) end
 end

@@ -1,0 +1,45 @@
+package consumer
+
+import (
+	"context"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// Gap reports messages that the consumer will never get. Losses with the same
+// reason are merged until they are reported, so some IDs between First and Last
+// may have been delivered.
+type Gap struct {
+	First, Last int64 // IDs
+	Count       int64
+	Reason      GapReason
+}
+
+// GapReason says why messages were missed.
+type GapReason string
+
+// The reasons for a gap.
+const (
+	Expired GapReason = "expired" // they outlived the queue's TTL
+	Evicted GapReason = "evicted" // Redis removed them before their time
+	Dropped GapReason = "dropped" // the backlog was at its cap
+)
+
+// OnGap sets the function that hears of gaps; without one they are logged. One
+// instance of the consumer gets each gap, in a worker. A gap stays in Redis
+// until the function has returned nil, so an error, a panic or a crash has it
+// reported again.
+func OnGap(report func(context.Context, Gap) error) Option {
+	return func(o *options) error {
+		o.onGap = report
+		return nil
+	}
+}
+
+func (in *instance) report(ctx context.Context, gap store.Gap) error {
+	if in.onGap != nil {
+		return in.onGap(ctx, Gap{gap.First, gap.Last, gap.Count, GapReason(gap.Reason)})
+	}
+	in.log.Error("messages were missed", "reason", gap.Reason, "count", gap.Count, "first", gap.First, "last", gap.Last)
+	return nil
+}

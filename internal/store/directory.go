@@ -1,0 +1,83 @@
+package store
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/gomodule/redigo/redis"
+)
+
+// The directory may name a queue that does not exist, but must not lack one
+// that does. On Cluster it cannot change in the same step as a queue.
+
+var deleteScript = newScript("delete")
+
+// directory is the sorted set of queue names, the one key outside any queue.
+func (c *Client) directory() string { return c.prefix + ":queues" }
+
+func (c *Client) keyPrefix(queue string) string { return c.prefix + ":{" + queue + "}:" }
+
+func (c *Client) exists(ctx context.Context, queue string) (bool, error) {
+	meta := c.keyPrefix(queue) + "meta"
+	return redis.Bool(c.persist(ctx, meta, command("EXISTS", meta)))
+}
+
+// Queues returns up to limit names that sort after the given one.
+func (c *Client) Queues(ctx context.Context, after string, limit int) ([]string, error) {
+	if err := CheckCount("the limit", limit, 1, MaxPage); err != nil {
+		return nil, err
+	}
+	var queues []string
+	for len(queues) < limit {
+		from := "-"
+		if after != "" {
+			from = "(" + after
+		}
+		page := command("ZRANGEBYLEX", c.directory(), from, "+", "LIMIT", 0, limit-len(queues))
+		names, err := redis.Strings(c.persist(ctx, c.directory(), page))
+		if err != nil || len(names) == 0 {
+			return queues, err
+		}
+		for _, after = range names {
+			exists, err := c.exists(ctx, after)
+			if err != nil {
+				return nil, err
+			}
+			if exists {
+				queues = append(queues, after)
+			}
+		}
+	}
+	return queues, nil
+}
+
+func (s *Store) enlist(ctx context.Context) error {
+	directory := s.client.directory()
+	if _, err := s.persist(ctx, directory, command("ZADD", directory, 0, s.name)); err != nil {
+		return fmt.Errorf("list the queue in %s: %w", directory, err)
+	}
+	return nil
+}
+
+// Delete removes the queue with its consumers, messages and settings.
+func (s *Store) Delete(ctx context.Context) error {
+	_, err := s.Settings(ctx)
+	for done := false; !done && err == nil; {
+		done, err = redis.Bool(s.run(ctx, deleteScript))
+	}
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	clear(s.configured)
+	s.mu.Unlock()
+
+	directory := s.client.directory()
+	if _, err := s.persist(ctx, directory, command("ZREM", directory, s.name)); err != nil {
+		return err
+	}
+	if recreated, err := s.client.exists(ctx, s.name); err != nil || !recreated {
+		return err
+	}
+	return s.enlist(ctx)
+}

@@ -1,0 +1,191 @@
+package store
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"math"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/gomodule/redigo/redis"
+
+	"github.com/fanlist/fanlist/internal/link"
+)
+
+const (
+	// MaxPage is the longest listing.
+	MaxPage = 1000
+	// PreviewBytes is how much of a payload a listing has.
+	PreviewBytes = 1024
+
+	usualHeader   = 1024
+	longestHeader = 16 * MaxHeaderBytes // JSON's escapes and punctuation included
+)
+
+var (
+	peekScript    = newScript("peek")
+	lettersScript = newScript("letters")
+	locateScript  = newScript("locate")
+)
+
+// Stored is a message as an operator sees it.
+type Stored struct {
+	Envelope
+	ID   int64
+	Size int // of the whole payload
+	Gone bool
+}
+
+// Letter is a dead letter.
+type Letter struct {
+	Stored
+	Error    string
+	Attempts int
+	DiedAt   time.Time
+}
+
+// Peek lists a consumer's ready messages.
+func (s *Store) Peek(ctx context.Context, name string, offset, limit int) ([]Stored, error) {
+	if err := CheckCount("the limit", limit, 1, MaxPage); err != nil {
+		return nil, err
+	}
+	if err := CheckCount("the offset", offset, 0, math.MaxInt32); err != nil {
+		return nil, err
+	}
+	ids, err := redis.Int64s(s.runFor(ctx, peekScript, name, offset, limit))
+	if err != nil {
+		return nil, err
+	}
+	return s.previews(ctx, ids)
+}
+
+// Letters lists the dead letters after an ID.
+func (s *Store) Letters(ctx context.Context, name string, after int64, limit int) ([]Letter, error) {
+	if err := CheckCount("the limit", limit, 1, MaxPage); err != nil {
+		return nil, err
+	}
+	return s.letters(ctx, name, "("+strconv.FormatInt(after, 10), "+inf", limit)
+}
+
+// Letter returns one dead letter with its whole payload.
+func (s *Store) Letter(ctx context.Context, name string, id int64) (Letter, error) {
+	bound := strconv.FormatInt(id, 10)
+	letters, err := s.letters(ctx, name, bound, bound, 1)
+	if err != nil {
+		return Letter{}, err
+	}
+	if len(letters) == 0 {
+		return Letter{}, notDead(name, id)
+	}
+	return letters[0], s.complete(ctx, &letters[0].Stored)
+}
+
+func (s *Store) letters(ctx context.Context, name, first, last string, limit int) ([]Letter, error) {
+	var ids []int64
+	var entries []string
+	if err := scan(s.runFor(ctx, lettersScript, name, first, last, limit))(&ids, &entries); err != nil {
+		return nil, err
+	}
+	messages, err := s.previews(ctx, ids)
+	if err != nil {
+		return nil, err
+	}
+	letters := make([]Letter, len(ids))
+	for i, entry := range entries {
+		letters[i].Stored = messages[i]
+		if fields := strings.SplitN(entry, " ", 3); len(fields) == 3 {
+			ms, _ := strconv.ParseInt(fields[0], 10, 64)
+			letters[i].DiedAt, letters[i].Error = time.UnixMilli(ms), fields[2]
+			letters[i].Attempts, _ = strconv.Atoi(fields[1])
+		}
+	}
+	return letters, nil
+}
+
+// Status returns a message with its whole payload, and its state for each
+// consumer.
+func (s *Store) Status(ctx context.Context, id int64) (Stored, map[string]string, error) {
+	names, err := s.Consumers(ctx)
+	if err != nil {
+		return Stored{}, nil, err
+	}
+	last, err := redis.Int64(s.persist(ctx, s.meta, command("GET", s.prefix+"nextid")))
+	if ignore(err, redis.ErrNil) != nil {
+		return Stored{}, nil, err
+	}
+	if id < 1 || id > last {
+		return Stored{}, nil, fmt.Errorf("%w: queue %q has not issued the ID %d", ErrUnknownMessage, s.name, id)
+	}
+	messages, err := s.previews(ctx, []int64{id})
+	if err != nil {
+		return Stored{}, nil, err
+	}
+	states := make(map[string]string, len(names))
+	for _, name := range names {
+		for step := 0; states[name] == ""; step++ {
+			if states[name], err = redis.String(s.run(ctx, locateScript, name, id, step)); err != nil {
+				return Stored{}, nil, err
+			}
+		}
+	}
+	return messages[0], states, s.complete(ctx, &messages[0])
+}
+
+// previews reads the start of each message.
+func (s *Store) previews(ctx context.Context, ids []int64) ([]Stored, error) {
+	messages := make([]Stored, len(ids))
+	cut, err := s.readStarts(ctx, ids, usualHeader, messages)
+	for _, i := range cut {
+		if err == nil {
+			_, err = s.readStarts(ctx, ids[i:i+1], longestHeader, messages[i:i+1])
+		}
+	}
+	return messages, err
+}
+
+// readStarts returns the indexes of the messages whose header was too long.
+func (s *Store) readStarts(ctx context.Context, ids []int64, header int, into []Stored) (cut []int, err error) {
+	var commands []link.Command
+	for _, id := range ids {
+		key := s.messageKey(id)
+		commands = append(commands,
+			link.Command{Name: "GETRANGE", Args: []any{key, 0, header + PreviewBytes - 1}},
+			link.Command{Name: "STRLEN", Args: []any{key}},
+			link.Command{Name: "EXISTS", Args: []any{key}})
+	}
+	replies, err := redis.Values(s.persist(ctx, s.meta, pipeline(link.Allowance{Bytes: header * len(ids)}, commands)))
+	for i := 0; err == nil && i < len(ids); i++ {
+		var start []byte
+		var length int
+		var exists bool
+		if replies, err = redis.Scan(replies, &start, &length, &exists); err != nil || !exists {
+			into[i] = Stored{ID: ids[i], Gone: true}
+			continue
+		}
+		e, malformed := decodeEnvelope(start)
+		if len(start) < length && (malformed != nil || len(e.Payload) < PreviewBytes) {
+			cut = append(cut, i)
+		}
+		into[i] = Stored{Envelope: e, ID: ids[i], Size: length - (len(start) - len(e.Payload))}
+		into[i].Payload = bytes.Clone(e.Payload[:min(len(e.Payload), PreviewBytes)])
+	}
+	return cut, err
+}
+
+// complete replaces a preview's payload with the whole.
+func (s *Store) complete(ctx context.Context, m *Stored) error {
+	if m.Size == len(m.Payload) {
+		return nil
+	}
+	reply, err := s.persist(ctx, s.meta, func(ctx context.Context, conn *link.Conn) (any, error) {
+		return do(ctx, conn, link.Allowance{Bytes: m.Size}, link.Command{Name: "GET", Args: []any{s.messageKey(m.ID)}})
+	})
+	if value, found := reply.([]byte); found {
+		m.Envelope, _ = decodeEnvelope(value) // a malformed one is shown whole
+	} else {
+		*m = Stored{ID: m.ID, Gone: true}
+	}
+	return err
+}

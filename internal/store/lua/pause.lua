@@ -1,0 +1,12 @@
+--include known
+--include wake
+-- Pauses or resumes a consumer.
+--
+-- ARGV[2]  consumer
+-- ARGV[3]  1 to pause, 0 to resume
+
+local name, state = ARGV[2], prefix .. 'state:' .. ARGV[2]
+requireConsumer(name)
+checked('HDEL', state, 'paused')
+if ARGV[3] == '1' then call('HSET', state, 'paused', '1') else wake(name) end
+return 1

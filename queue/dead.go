@@ -1,0 +1,59 @@
+package queue
+
+import (
+	"context"
+	"time"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// DeadLetter is a message that a consumer gave up on. It never expires.
+type DeadLetter struct {
+	Message
+	Error    string // of the last attempt, cut to 4 KiB
+	Attempts int
+	DiedAt   time.Time
+}
+
+func letterOf(l store.Letter) DeadLetter {
+	return DeadLetter{messageOf(l.Stored), l.Error, l.Attempts, l.DiedAt}
+}
+
+// DeadLetters lists up to limit (at most 1,000) of a consumer's dead letters
+// in ID order. Pass 0 as afterID for the first page, and the last ID of one
+// page for the next.
+func (q *Queue) DeadLetters(ctx context.Context, consumer string, afterID int64, limit int) ([]DeadLetter, error) {
+	letters, err := q.store().Letters(ctx, consumer, afterID, limit)
+	return convert(letters, letterOf), err
+}
+
+// DeadLetter returns one dead letter with its whole payload, or
+// ErrUnknownMessage.
+func (q *Queue) DeadLetter(ctx context.Context, consumer string, id int64) (DeadLetter, error) {
+	letter, err := q.store().Letter(ctx, consumer, id)
+	return letterOf(letter), err
+}
+
+// RetryDead puts a dead letter at the end of the consumer's backlog, with its
+// attempts and TTL starting anew. It returns ErrUnknownMessage if there is none.
+func (q *Queue) RetryDead(ctx context.Context, consumer string, id int64) error {
+	return q.store().Exhume(ctx, consumer, store.FateRetry, id)
+}
+
+// RetryAllDead retries each of a consumer's dead letters once, and returns how
+// many, also after an error.
+func (q *Queue) RetryAllDead(ctx context.Context, consumer string) (int64, error) {
+	return q.store().ExhumeAll(ctx, consumer, store.FateRetry)
+}
+
+// DeleteDead discards a dead letter. It returns ErrUnknownMessage if there is
+// none.
+func (q *Queue) DeleteDead(ctx context.Context, consumer string, id int64) error {
+	return q.store().Exhume(ctx, consumer, store.FateDelete, id)
+}
+
+// DeleteAllDead discards a consumer's dead letters, and returns how many, also
+// after an error.
+func (q *Queue) DeleteAllDead(ctx context.Context, consumer string) (int64, error) {
+	return q.store().ExhumeAll(ctx, consumer, store.FateDelete)
+}
