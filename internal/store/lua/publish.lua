@@ -58,7 +58,8 @@ for i, index in ipairs(admitted) do
   if #body > LARGE then large = id end
   if extra and extra.due then
     call('SET', messages .. id, 'fl1\t' .. int(extra.due) .. body)
-    call('ZADD', prefix .. 'scheduled', int(extra.due), id)
+    -- Redis breaks ties as text, so a fraction puts shorter IDs first.
+    call('ZADD', prefix .. 'scheduled', format('%d.%02d', extra.due, #id), id)
     counts[i], soonest = packCount(0), math.min(soonest, extra.due)
   else
     call('SET', messages .. id, stamp .. body, 'PX', ttl)
