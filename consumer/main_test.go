@@ -9,7 +9,7 @@ import (
 	"github.com/fanlist/fanlist/internal/testkit"
 )
 
-func TestMain(m *testing.M) { testkit.Main(m, stuckWorker, fragileWorker) }
+func TestMain(m *testing.M) { testkit.Main(m, stuckWorker, fragileWorker, deafWorker, countingWorker) }
 
 // shortLease is quick to lapse, yet outlasts a busy machine's pauses.
 const shortLease = time.Second
