@@ -67,7 +67,7 @@ func (q *Queue) Peek(ctx context.Context, consumer string, offset, limit int) ([
 
 // Cancel takes back a scheduled message. If it returns nil, no consumer gets
 // the message. It returns ErrTooLate if the message is not, or no longer,
-// scheduled.
+// scheduled. Its idempotency key stays used for the rest of the window.
 func (q *Queue) Cancel(ctx context.Context, id int64) error {
 	return q.store().Cancel(ctx, id)
 }

@@ -26,6 +26,15 @@ local LARGE = 16384
 local BODIES = 7
 local lane, sequence, count = ARGV[2], ARGV[3], tonumber(ARGV[5])
 
+-- join is table.concat for a list longer than miniredis's Lua can take at once.
+local function join(list, separator)
+  local parts = {}
+  for from = 1, #list, SLICE do
+    parts[#parts + 1] = table.concat(list, separator, from, math.min(from + SLICE - 1, #list))
+  end
+  return table.concat(parts, separator)
+end
+
 local earlier, known = recall(lane, sequence)
 if earlier then return {earlier, 0} end
 
@@ -42,6 +51,7 @@ for _, extra in ipairs(listed) do
   extras[extra.index] = extra
 end
 
+local window = #listed > 0 and tonumber(call('HGET', KEYS[1], 'dedup') or '') or 0
 local first = (tonumber(checked('GET', prefix .. 'nextid')) or 0) + 1
 for chunk = math.floor(first / CHUNK), math.floor((first + count - 1) / CHUNK) do
   checked('STRLEN', chunkKey(chunk))
@@ -69,12 +79,12 @@ for i, index in ipairs(admitted) do
     extra.id = id
     if extra.key then
       call('HSET', prefix .. 'dedup', extra.key, id)
-      call('ZADD', prefix .. 'dedup-expiry', int(now + call('HGET', KEYS[1], 'dedup')), extra.key)
+      call('ZADD', prefix .. 'dedup-expiry', int(now + window), extra.key)
     end
   end
 end
 if large then call('HSET', KEYS[1], 'large', large) end
-writeRefs(first, table.concat(counts), string.rep(packExpiry(now + queue.ttl), #admitted))
+writeRefs(first, join(counts, ''), string.rep(packExpiry(now + queue.ttl), #admitted))
 fanOut(audience, ids)
 
 if soonest < queue.due then
@@ -93,7 +103,7 @@ for _, extra in ipairs(listed) do
   end
 end
 
-result = table.concat(result, '\n')
+result = join(result, '\n')
 remember(lane, sequence, ARGV[4], result, known)
 local upkeepDue = now >= math.min(queue.upkeep, queue.due)
 return {result, upkeepDue and 2 + math.floor(4 * count * #audience / SLICE) or 0}

@@ -5,7 +5,7 @@
 -- Records what became of messages that an instance holds.
 --
 -- ARGV[2..3]  consumer, instance
--- ARGV[4]     sequence number; a request that already ran is ignored
+-- ARGV[4]     sequence number; a request that already ran is only answered
 -- ARGV[5]     "" or a JSON list of {id, verdict, delay, error, commands, from}:
 --               commit    run the commands and acknowledge; if one fails, dead
 --               retry     wait for delay ms, using an attempt
@@ -24,7 +24,8 @@ local state, held = prefix .. 'state:' .. name, prefix .. 'held:' .. name .. ':'
 local generation, settled, reporter = unpack(checked('HMGET', state,
   'generation:' .. instance, 'settled:' .. instance, 'reporter'))
 if not generation then fail('lease', instance) end
-if settled and tonumber(settled) >= tonumber(sequence) then return {{}, {}} end
+local last, answer = string.match(settled or '0 ', '^(%d+) (.*)$')
+if tonumber(last) >= tonumber(sequence) then return answer == '' and {{}, {}} or cjson.decode(answer) end
 
 local outcomes = ARGV[5] == '' and {} or cjson.decode(ARGV[5])
 if #outcomes > 0 then
@@ -87,5 +88,6 @@ missVanished(name, vanished)
 finish(name, committed, 'acknowledged')
 if #outcomes > #committed then wake(name) end -- there may be a new timer or a gap
 
-call('HSET', state, 'settled:' .. instance, sequence)
+answer = #refused + #failed > 0 and cjson.encode({refused, failed}) or ''
+call('HSET', state, 'settled:' .. instance, sequence .. ' ' .. answer)
 return {refused, failed}

@@ -20,11 +20,14 @@ local function finishRetiring()
   return name
 end
 
+local function tidyStep()
+  if forgetOldKeys() or finishRetiring() or sweepStep() then return true end
+  forgetOldLanes()
+  call('HSET', KEYS[1], 'upkeep', int(now + INTERVAL))
+end
+
 if not queue.exists then return 0 end
 allowWhenFull()
-if now >= queue.due then return (promoteStep() or now >= queue.upkeep) and 1 or 0 end
-if now < queue.upkeep then return 0 end
-if forgetOldKeys() or finishRetiring() or sweepStep() then return 1 end
-forgetOldLanes()
-call('HSET', KEYS[1], 'upkeep', int(now + INTERVAL))
-return 0
+local more = now >= queue.upkeep and tidyStep()
+if now >= queue.due then more = promoteStep() or more end
+return more and 1 or 0

@@ -33,8 +33,8 @@ local function admit(audience, sizes, extras, firstID, notes)
       else
         if key then keys[key] = int(firstID + #admitted) end
         admitted[#admitted + 1] = index
-        fits = fits and needed < room
         if not (extra and extra.due) then needed = needed + 1 end
+        fits = math.max(needed, 1) <= room
       end
     end
 

@@ -1,3 +1,4 @@
+--include refs
 -- How long payloads live. A dead letter pins its payload, which then has no
 -- TTL: in the hash pins, the field <id> counts the dead letters, and until:<id>
 -- is when the payload would have expired.
@@ -11,6 +12,7 @@ local function prolong(id, time)
     if pinned and pinned < time then call('HSET', prefix .. 'pins', 'until:' .. id, int(time)) end
   elseif left >= 0 and now + left < time then
     call('PEXPIRE', message, int(time - now))
+    noteExpiry(id, time)
   end
 end
 
@@ -26,7 +28,9 @@ local function unpin(id)
   if call('HINCRBY', prefix .. 'pins', id, '-1') > 0 then return end
   local time = tonumber(call('HGET', prefix .. 'pins', 'until:' .. id) or '') or 0
   call('HDEL', prefix .. 'pins', id, 'until:' .. id)
-  call('PEXPIRE', prefix .. 'message:' .. id, int(math.max(time - now, queue.ttl)))
+  time = math.max(time, now + queue.ttl)
+  call('PEXPIRE', prefix .. 'message:' .. id, int(time - now))
+  noteExpiry(id, time)
 end
 
 -- expired is also true of a payload that only dead letters keep alive.

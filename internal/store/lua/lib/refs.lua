@@ -35,3 +35,10 @@ local function writeRefs(first, counts, expiries)
     done = done + n
   end
 end
+
+local function noteExpiry(id, time)
+  local key = chunkKey(math.floor(id / CHUNK))
+  if (tonumber(redis.pcall('STRLEN', key)) or 0) > 0 then
+    call('SETRANGE', key, int(2 * CHUNK + 4 * (id % CHUNK)), packExpiry(time))
+  end
+end

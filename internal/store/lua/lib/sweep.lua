@@ -5,31 +5,39 @@
 -- Turning the expired start of a list into a gap, so that the list of an absent
 -- consumer stays bounded.
 
-local WINDOW = SLICE / 2
+local NEAR, FAR = 32, SLICE / 2 -- how much of a list one sweep examines
 
--- sweep returns true if it found anything. It also probes behind the head,
--- whose payload another consumer's retries may be keeping alive.
+-- sweep returns how many entries it examined, and whether many more may have
+-- expired. It also probes behind the head, whose payload another consumer's
+-- retries may be keeping alive.
 local function sweep(name)
   local ready = prefix .. 'ready:' .. name
   local head = redis.pcall('LINDEX', ready, '0')
-  if type(head) ~= 'string' then return false end
-  if not expired(head) then
-    local probe = call('LINDEX', ready, int(WINDOW / 2))
-    if not (probe and expired(probe)) then return false end
-  end
-  if type(redis.pcall('HLEN', prefix .. 'state:' .. name)) ~= 'number' then return false end
-  missVanished(name, sift(ready, WINDOW, expired))
+  if type(head) ~= 'string' then return 1, false end
+  local probe = call('LINDEX', ready, int(FAR / 2))
+  local window = probe and expired(probe) and FAR or expired(head) and NEAR
+  if not window or type(redis.pcall('HLEN', prefix .. 'state:' .. name)) ~= 'number' then return 4, false end
+  local ids = sift(ready, window, expired)
+  missVanished(name, ids)
   wake(name)
-  return true
+  return window, #ids > window / 2
 end
 
--- sweepStep goes on from the cursor in the field sweep of meta, and returns
--- true until it has been round all the consumers.
+-- sweepStep goes on from the SSCAN cursor and the place in its page that the
+-- field sweep of meta holds. It returns true until it has been round all the
+-- consumers.
 local function sweepStep()
-  local page = checked('SSCAN', prefix .. 'consumers', call('HGET', KEYS[1], 'sweep') or '0', 'COUNT', '100')
-  for _, name in ipairs(page[2]) do
-    if sweep(name) then return true end
+  local cursor, at = string.match(call('HGET', KEYS[1], 'sweep') or '0 1', '^(%d+) (%d+)$')
+  local page = checked('SSCAN', prefix .. 'consumers', cursor, 'COUNT', '100')
+  local budget = SLICE
+  at = tonumber(at)
+  while page[2][at] and budget > 0 do
+    local examined, again = sweep(page[2][at])
+    budget = budget - examined
+    if not again then at = at + 1 end
   end
-  call('HSET', KEYS[1], 'sweep', page[1])
-  return page[1] ~= '0'
+  local unfinished = page[2][at] ~= nil
+  if not unfinished then cursor, at = page[1], 1 end
+  call('HSET', KEYS[1], 'sweep', cursor .. ' ' .. int(at))
+  return unfinished or cursor ~= '0'
 end
