@@ -16,7 +16,7 @@ type Problem struct {
 	//	no-lease      makes the held messages ready again
 	//	orphan        removes the index entry
 	//	wrong-index   rewrites the index entry or counter
-	//	junk          removes the entry, which is not an ID
+	//	junk          removes the entry, which cannot be read
 	//	duplicate     keeps the copy that is nearest to delivery
 	//	wrong-count   leaves the payload to its TTL
 	Kind string

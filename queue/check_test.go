@@ -54,7 +54,7 @@ func mend(t *testing.T, q *queue.Queue, want ...string) {
 
 func TestDamageIsFoundAndRepairedWithoutLoss(t *testing.T) {
 	t.Parallel()
-	const dead = "ZADD @dead:a 1 1; HSET @errors:a 1 x; HSET @pins 1 1 until:1 1; PERSIST @message:1;"
+	const dead = "ZADD @dead:a 1 1; HSET @errors:a 1 x; HSET @pins 1 1 until:1 9123456789012; PERSIST @message:1;"
 	const buried = dead + "LPOP @ready:a;"
 	for _, test := range []struct {
 		name, damage, want string
@@ -68,7 +68,8 @@ func TestDamageIsFoundAndRepairedWithoutLoss(t *testing.T) {
 		{"errors", "HSET @errors:a 1 x", "orphan errors:a", 0},
 		{"pin", "HSET @pins 1 1 until:1 1; PERSIST @message:1", "orphan pins", 0},
 		{"rules", "HSET @rules gone {}", "orphan rules", 0},
-		{"dedup", "HSET @dedup k 1; ZADD @dedup-expiry 1 l", "orphan dedup,orphan dedup-expiry", 0},
+		{"unreadable rules", "HSET @rules a {", "junk rules", 0},
+		{"dedup", "HSET @dedup k 1; ZADD @dedup-expiry 9123456789012 l", "orphan dedup,orphan dedup-expiry", 0},
 		{"instance fields", "HSET @state:a generation:i 0 reporter i", "orphan state:a", 0},
 		{"leftovers", "HSET @state:gone missed 1", "unregistered state:gone", 0},
 		{"lost registration", "SREM @consumers a", "unregistered ready:a", 0},

@@ -3,6 +3,7 @@ package testkit
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"strconv"
@@ -44,14 +45,38 @@ func Embedded(t testing.TB) string {
 }
 
 // Open opens the test's queue and registers the consumers. The queue is the
-// test's own view of Redis: url must still answer when the test ends.
+// test's own view of Redis: url must still answer when the test ends, and any
+// problem that Check then finds fails the test.
 func Open(t testing.TB, url string, consumers ...string) *queue.Queue {
+	t.Helper()
+	t.Cleanup(func() { checkAtEnd(t, url) })
+	return OpenUnchecked(t, url, consumers...)
+}
+
+// OpenUnchecked is Open for a test that leaves damage, or no server, on purpose.
+func OpenUnchecked(t testing.TB, url string, consumers ...string) *queue.Queue {
 	t.Helper()
 	q := Attach(t, url)
 	for _, name := range consumers {
 		Must(t, q.Register(name))
 	}
 	return q
+}
+
+// checkAtEnd connects anew, because the test may have closed its queue.
+func checkAtEnd(t testing.TB, url string) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), testredis.Patience)
+	defer cancel()
+	q, err := queue.Open(ctx, url, QueueName)
+	Must(t, err)
+	defer q.Close()
+	problems, err := q.Check(ctx)
+	if err != nil && !errors.Is(err, queue.ErrNotFound) {
+		t.Errorf("Check after the test: %v", err)
+	}
+	for _, problem := range problems {
+		t.Errorf("Check after the test: %v", problem)
+	}
 }
 
 // Attach opens the test's queue as one more process would, perhaps through a

@@ -184,7 +184,11 @@ rules.scheduled = each(function(id)
 end)
 
 rules.rules = each(function(consumer)
-  if not isKnown(consumer) then orphan(key, consumer, 'is not registered') end
+  if not isKnown(consumer) then return orphan(key, consumer, 'is not registered') end
+  local ok, settings = pcall(cjson.decode, read('HGET', key, consumer) or '{}')
+  if not (ok and type(settings) == 'table') and found('junk', key, 'the settings of ' .. consumer .. ' are not JSON') then
+    call('HDEL', key, consumer)
+  end
 end)
 
 rules.dedup = each(function(entry)
@@ -221,7 +225,7 @@ local function mendPin(id, count, stored)
   local pins = prefix .. 'pins'
   if found('wrong-index', pins, format('%s has %d dead letters, but %d pins', id, count, stored)) then
     call('HSET', pins, id, int(count))
-    call('HSETNX', pins, 'until:' .. id, int(now + math.max(0, call('PTTL', prefix .. 'message:' .. id))))
+    call('HSETNX', pins, 'until:' .. id, int(now + math.max(queue.ttl, call('PTTL', prefix .. 'message:' .. id))))
   end
 end
 
