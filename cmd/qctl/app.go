@@ -94,13 +94,25 @@ type queueFunc func(ctx context.Context, q *queue.Queue, args []string) error
 
 // onQueue makes a command's RunE that opens the queue for the length of run.
 func (a *app) onQueue(run queueFunc) func(*cobra.Command, []string) error {
+	return a.onClient(func(ctx context.Context, client *queue.Client, args []string) error {
+		q, err := client.Open(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		defer q.Close()
+		return run(ctx, q, args[1:])
+	})
+}
+
+// onClient makes a command's RunE that connects to Redis for the length of run.
+func (a *app) onClient(run func(context.Context, *queue.Client, []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) error {
-		q, err := queue.Open(cmd.Context(), a.redisURL(), args[0], queue.Prefix(a.prefix))
+		client, err := queue.Connect(cmd.Context(), a.redisURL(), queue.Prefix(a.prefix))
 		if err != nil {
 			return withExitCode(exitUnreachable, err)
 		}
-		defer q.Close()
-		return run(cmd.Context(), q, args[1:])
+		defer client.Close()
+		return run(cmd.Context(), client, args)
 	}
 }
 

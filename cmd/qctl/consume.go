@@ -5,13 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"time"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fanlist/fanlist/consumer"
+	"github.com/fanlist/fanlist/internal/view"
 	"github.com/fanlist/fanlist/queue"
 )
 
@@ -27,7 +26,8 @@ func (a *app) consumeCommand() *cobra.Command {
 a line until interrupted or --count is reached.
 
 A message is acknowledged only once it has been written. Other instances of the
-consumer do not get the messages printed here.
+consumer do not get the messages printed here, nor the gaps, which are reported on
+standard error.
 
 On a terminal, control characters are escaped; elsewhere the bytes are untouched.
 Use --json if payloads may contain newlines: it prints one object a line, with
@@ -58,16 +58,8 @@ func (a *app) consume(ctx context.Context, q *queue.Queue, name string, count ui
 	interrupted, release := untilInterrupted(ctx)
 	defer release()
 
-	// Registering aloud shows up a mistyped name, which would otherwise collect
-	// a backlog unnoticed.
-	names, err := q.Consumers(ctx)
-	if err != nil && !errors.Is(err, queue.ErrNotFound) {
+	if err := a.prepareConsumer(ctx, q, name); err != nil {
 		return err
-	}
-	if !slices.Contains(names, name) {
-		if err := a.register(ctx, q, name); err != nil {
-			return err
-		}
 	}
 
 	running, stop := context.WithCancelCause(interrupted)
@@ -90,7 +82,8 @@ func (a *app) consume(ctx context.Context, q *queue.Queue, name string, count ui
 	}
 
 	logger := slog.New(slog.NewTextHandler(a.stderr, nil))
-	c := consumer.New(q, name, handle, consumer.Workers(1), consumer.Grace(writeGrace), consumer.Logger(logger))
+	c := consumer.New(q, name, handle,
+		consumer.Workers(1), consumer.Grace(writeGrace), consumer.Logger(logger), consumer.OnGap(a.sayGap))
 	if err := c.Run(running); err != nil {
 		return err
 	}
@@ -100,39 +93,34 @@ func (a *app) consume(ctx context.Context, q *queue.Queue, name string, count ui
 	return nil
 }
 
-type messageReport struct {
-	ID          int64             `json:"id"`
-	Attempt     int               `json:"attempt"`
-	PublishedAt time.Time         `json:"published_at"`
-	Headers     map[string]string `json:"headers,omitempty"`
-	payloadReport
-}
-
-// payloadReport holds a payload in one of its fields, as JSON strings cannot
-// carry arbitrary bytes.
-type payloadReport struct {
-	Text   *string `json:"payload,omitempty"`
-	Binary []byte  `json:"payload_base64,omitempty"`
-}
-
-func reportPayload(payload []byte) payloadReport {
-	if utf8.Valid(payload) {
-		return payloadReport{Text: new(string(payload))}
+// prepareConsumer explains what would otherwise be silence: a mistyped name,
+// which is registered and collects a backlog, or a paused consumer.
+func (a *app) prepareConsumer(ctx context.Context, q *queue.Queue, name string) error {
+	c, err := findConsumer(ctx, q, name)
+	if err != nil && exitCodeOf(err) == exitNotFound {
+		return a.register(ctx, q, name)
 	}
-	return payloadReport{Binary: payload}
+	if c.Paused {
+		a.say("%q is paused; waiting for \"qctl resume\".", name)
+	}
+	return err
+}
+
+// sayGap tells of messages that the consumer will never get.
+func (a *app) sayGap(_ context.Context, gap consumer.Gap) error {
+	ids := fmt.Sprintf("IDs %d to %d", gap.First, gap.Last)
+	if gap.First == gap.Last {
+		ids = fmt.Sprintf("ID %d", gap.First)
+	}
+	_, err := fmt.Fprintf(a.stderr, "Missed %s (%s): %s.\n", plural(gap.Count, "message"), ids, gap.Reason)
+	return err
 }
 
 // printMessage writes one line, unbuffered: once it returns nil, the message
 // may be acknowledged.
 func (a *app) printMessage(m *consumer.Message) error {
 	if a.json {
-		return a.printJSON(messageReport{
-			ID:            m.ID,
-			Attempt:       m.Attempt,
-			PublishedAt:   m.PublishedAt.UTC(),
-			Headers:       m.Headers,
-			payloadReport: reportPayload(m.Payload),
-		})
+		return a.printJSON(view.NewDelivery(m))
 	}
 	line := string(m.Payload)
 	if a.stdoutIsTerminal {

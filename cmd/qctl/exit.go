@@ -20,16 +20,18 @@ const (
 	exitUnreachable    exitCode = 4
 	exitRefused        exitCode = 5
 	exitUnknownOutcome exitCode = 6
+	exitDamaged        exitCode = 7
 )
 
 const exitCodeHelp = `Exit codes:
   0  success
   1  any failure not listed here
   2  bad command line, or a destructive command that was not confirmed
-  3  no such queue or consumer
+  3  no such queue, consumer or message
   4  cannot connect or log in to Redis
-  5  publish refused; nothing was published
-  6  publish unconfirmed; it may have happened`
+  5  refused, and nothing changed: a publish, a late cancel, a conflicting register
+  6  publish unconfirmed; it may have happened
+  7  check found problems that remain`
 
 // exitCodeOf classifies an error. The library's own errors come first, as they
 // are more exact than a code that a command attached.
@@ -39,9 +41,11 @@ func exitCodeOf(err error) exitCode {
 	switch {
 	case errors.Is(err, producer.ErrUnknownOutcome):
 		return exitUnknownOutcome
-	case errors.Is(err, producer.ErrNoConsumers), errors.Is(err, producer.ErrTooLarge):
+	case errors.Is(err, producer.ErrNoConsumers), errors.Is(err, producer.ErrTooLarge),
+		errors.Is(err, producer.ErrBacklogFull), errors.Is(err, producer.ErrRedisFull),
+		errors.Is(err, queue.ErrTooLate), errors.Is(err, queue.ErrConflict):
 		return exitRefused
-	case errors.Is(err, queue.ErrNotFound), errors.Is(err, queue.ErrUnknownConsumer):
+	case errors.Is(err, queue.ErrNotFound), errors.Is(err, queue.ErrUnknownConsumer), errors.Is(err, queue.ErrUnknownMessage):
 		return exitNotFound
 	case errors.Is(err, queue.ErrInvalid):
 		return exitUsage

@@ -2,31 +2,14 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/fanlist/fanlist/internal/view"
 	"github.com/fanlist/fanlist/queue"
 )
-
-type queueReport struct {
-	Queue     string           `json:"queue"`
-	Published int64            `json:"published"`
-	Consumers []consumerReport `json:"consumers"`
-}
-
-type consumerReport struct {
-	Name             string  `json:"name"`
-	Ready            int64   `json:"ready"`
-	InFlight         int64   `json:"in_flight"`
-	Retrying         int64   `json:"retrying"`
-	Dead             int64   `json:"dead"`
-	Missed           int64   `json:"missed"`
-	Acknowledged     int64   `json:"acknowledged"`
-	Retried          int64   `json:"retried"`
-	OldestAgeSeconds float64 `json:"oldest_age_seconds"`
-	Instances        int     `json:"instances"`
-}
 
 func (a *app) inspectCommand() *cobra.Command {
 	cmd := &cobra.Command{
@@ -38,9 +21,12 @@ func (a *app) inspectCommand() *cobra.Command {
   IN FLIGHT  held by an instance
   RETRYING   waiting for another attempt
   DEAD       given up on, and kept as dead letters
-  MISSED     expired or evicted before they were handled
+  MISSED     expired, evicted or dropped by a cap
+  REMOVED    purged or deleted by an operator
   OLDEST     age of the oldest ready message
-  INSTANCES  running now`,
+  INSTANCES  running now
+
+Scheduled messages belong to no consumer yet; a line below the table counts them.`,
 		Example: `  qctl inspect orders
   qctl inspect orders --json | jq '.consumers[] | select(.dead > 0)'`,
 		Args: needs("QUEUE"),
@@ -50,7 +36,7 @@ func (a *app) inspectCommand() *cobra.Command {
 				return err
 			}
 			if a.json {
-				return a.printJSON(reportQueue(stats))
+				return a.printJSON(view.NewStats(stats))
 			}
 			return a.printStats(stats)
 		}),
@@ -59,37 +45,23 @@ func (a *app) inspectCommand() *cobra.Command {
 	return cmd
 }
 
-func reportQueue(stats queue.Stats) queueReport {
-	consumers := make([]consumerReport, len(stats.Consumers))
-	for i, c := range stats.Consumers {
-		consumers[i] = consumerReport{
-			Name:             c.Name,
-			Ready:            c.Ready,
-			InFlight:         c.InFlight,
-			Retrying:         c.Retrying,
-			Dead:             c.Dead,
-			Missed:           c.Missed,
-			Acknowledged:     c.Acknowledged,
-			Retried:          c.Retried,
-			OldestAgeSeconds: float64(c.OldestAge.Milliseconds()) / 1000,
-			Instances:        c.Instances,
-		}
+func (a *app) printStats(stats queue.Stats) error {
+	header := []string{"CONSUMER", "READY", "IN FLIGHT", "RETRYING", "DEAD", "MISSED", "REMOVED", "OLDEST", "INSTANCES"}
+	err := a.printList(header, view.List(stats.Consumers, consumerRow), fmt.Sprintf("Queue %q has no consumers.", stats.Queue))
+	if err == nil && stats.Scheduled > 0 {
+		_, err = fmt.Fprintf(a.stdout, "\n%s scheduled\n", plural(stats.Scheduled, "message"))
 	}
-	return queueReport{Queue: stats.Queue, Published: stats.Published, Consumers: consumers}
+	return err
 }
 
-func (a *app) printStats(stats queue.Stats) error {
-	if len(stats.Consumers) == 0 {
-		a.say("Queue %q has no consumers.", stats.Queue)
-		return nil
+func consumerRow(c queue.ConsumerStats) []any {
+	oldest := "-"
+	if c.Ready > 0 || c.OldestAge > 0 {
+		oldest = c.OldestAge.Round(time.Second).String()
 	}
-	rows := make([][]any, len(stats.Consumers))
-	for i, c := range stats.Consumers {
-		oldest := "-"
-		if c.Ready > 0 || c.OldestAge > 0 {
-			oldest = c.OldestAge.Round(time.Second).String()
-		}
-		rows[i] = []any{c.Name, c.Ready, c.InFlight, c.Retrying, c.Dead, c.Missed, oldest, c.Instances}
+	instances := fmt.Sprint(c.Instances)
+	if c.Paused {
+		instances += " (paused)"
 	}
-	return a.printTable([]string{"CONSUMER", "READY", "IN FLIGHT", "RETRYING", "DEAD", "MISSED", "OLDEST", "INSTANCES"}, rows)
+	return []any{c.Name, c.Ready, c.InFlight, c.Retrying, c.Dead, c.Missed, c.Removed, oldest, instances}
 }

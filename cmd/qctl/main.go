@@ -3,6 +3,7 @@
 //
 // Each group of commands has a file, and all keep to these rules:
 //   - Data goes to standard output; a command that reports has --json.
+//   - The JSON for the library's types is defined in internal/view.
 //   - Messages go to standard error, through [app.say].
 //   - Text from Redis or the user reaches a terminal only through [printable].
 //   - A command that destroys something calls [app.confirm] first.
@@ -47,9 +48,9 @@ Data goes to standard output and messages to standard error.
 	root.PersistentFlags().StringVar(&a.url, "url", "", "Redis `URL` (default $REDIS_URL, else "+localRedis+")")
 	root.PersistentFlags().StringVar(&a.prefix, "prefix", "fanlist", "`prefix` of every Redis key")
 
-	addGroup(root, "Messages", a.publishCommand(), a.consumeCommand())
-	addGroup(root, "Consumers", a.registerCommand(), a.unregisterCommand())
-	addGroup(root, "Queues", a.inspectCommand())
+	addGroup(root, "Messages", a.publishCommand(), a.consumeCommand(), a.peekCommand(), a.statusCommand(), a.cancelCommand(), a.deadCommand())
+	addGroup(root, "Consumers", a.registerCommand(), a.unregisterCommand(), a.pauseCommand(), a.resumeCommand(), a.purgeCommand())
+	addGroup(root, "Queues", a.queuesCommand(), a.inspectCommand(), a.configureCommand(), a.checkCommand(), a.deleteCommand())
 	addGroup(root, "Servers", a.devCommand())
 	return root
 }

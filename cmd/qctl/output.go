@@ -7,6 +7,7 @@ import (
 	"io"
 	"strings"
 	"text/tabwriter"
+	"time"
 
 	"github.com/spf13/cobra"
 )
@@ -59,6 +60,50 @@ func (a *app) printTable(header []string, rows [][]any) error {
 		return err
 	}
 	return table.Flush()
+}
+
+// printList is printTable, but says none instead of printing a bare header.
+func (a *app) printList(header []string, rows [][]any, none string) error {
+	if len(rows) == 0 {
+		a.say("%s", none)
+		return nil
+	}
+	return a.printTable(header, rows)
+}
+
+// limitFlag gives a paged listing its --limit.
+func limitFlag(cmd *cobra.Command, limit *int, byDefault int) {
+	cmd.Flags().IntVarP(limit, "limit", "n", byDefault, "list at most `N`, up to 1000")
+}
+
+// sayMore follows a full page with the flag that gets the next.
+func (a *app) sayMore(flag string, next any) {
+	a.say("There may be more; continue with %s %v.", flag, next)
+}
+
+// sayCount reports work done in steps, which err may have cut short, and
+// returns err.
+func (a *app) sayCount(verb string, n int64, noun string, err error) error {
+	if err == nil || n > 0 {
+		a.say("%s %s.", verb, plural(n, noun))
+	}
+	return err
+}
+
+// shorten cuts text to fit a column.
+func shorten(text string) string {
+	const width = 60
+	if start := fmt.Sprintf("%.*s", width, text); len(start) < len(text) {
+		return start + "..."
+	}
+	return text
+}
+
+func timestamp(t time.Time) string {
+	if t.IsZero() {
+		return "-"
+	}
+	return t.UTC().Format(time.RFC3339)
 }
 
 // plural returns "1 message" or "2 messages".

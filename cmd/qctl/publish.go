@@ -7,6 +7,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -15,14 +16,18 @@ import (
 )
 
 type publishFlags struct {
-	file       string
-	headers    []string
-	maxPayload int
+	file           string
+	headers        []string
+	maxPayload     int
+	idempotencyKey string
+	delay          duration
+	at             instant
 }
 
 type publishReport struct {
-	Queue string  `json:"queue"`
-	IDs   []int64 `json:"ids"`
+	Queue     string  `json:"queue"`
+	IDs       []int64 `json:"ids"`
+	Duplicate bool    `json:"duplicate,omitempty"`
 }
 
 func (a *app) publishCommand() *cobra.Command {
@@ -33,32 +38,64 @@ func (a *app) publishCommand() *cobra.Command {
 		Long: `Send messages to every consumer of a queue, and print their IDs.
 
 Each PAYLOAD is one message; all are published or none is. Without a PAYLOAD,
-the bytes of --file or of standard input are sent untouched as one message.`,
+the bytes of --file or of standard input are sent untouched as one message.
+
+Repeating an --idempotency-key within the queue's dedup window publishes nothing,
+prints the first ID and succeeds. With --delay or --at, the messages wait until
+then, and "qctl cancel" can withdraw them.`,
 		Example: `  qctl publish orders '{"order": 1}'
   qctl publish orders first second third
   qctl publish orders --file invoice.pdf --header type=invoice
+  qctl publish orders 'order 7' --idempotency-key order-7
+  qctl publish orders reminder --delay 2h
   date | qctl publish orders`,
 		Args: needs("QUEUE", "[PAYLOAD]..."),
+		PreRunE: func(cmd *cobra.Command, args []string) error {
+			switch keyed := cmd.Flags().Changed("idempotency-key"); {
+			case keyed && flags.idempotencyKey == "":
+				return usageErrorf("--idempotency-key is empty")
+			case keyed && len(args) > 2:
+				return usageErrorf("--idempotency-key names one message, but there are %d", len(args)-1)
+			}
+			return nil
+		},
 		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, payloads []string) error {
 			messages, err := a.readMessages(payloads, flags)
 			if err != nil {
 				return err
 			}
-			ids, err := producer.New(q, producer.MaxPayload(flags.maxPayload)).PublishBatch(ctx, messages)
-			if err != nil {
-				return err
-			}
-			if err := a.printPublished(publishReport{Queue: q.Name(), IDs: ids}); err != nil {
-				return fmt.Errorf("published %s, but cannot print the result: %w", plural(int64(len(ids)), "message"), err)
-			}
-			return nil
+			return a.publish(ctx, q, messages, flags)
 		}),
 	}
 	cmd.Flags().StringVarP(&flags.file, "file", "f", "", "read the payload from `path`; - is standard input")
 	cmd.Flags().StringArrayVarP(&flags.headers, "header", "H", nil, "attach a header, as `name=value`; may be repeated")
 	cmd.Flags().IntVar(&flags.maxPayload, "max-payload", 16<<20, "refuse a payload of more `bytes` than this")
+	cmd.Flags().StringVar(&flags.idempotencyKey, "idempotency-key", "", "publish only once for this `key` within the dedup window")
+	cmd.Flags().Var(&flags.delay, "delay", "deliver after this long, such as 90s or 2d")
+	cmd.Flags().Var(&flags.at, "at", "deliver at this time, such as 2030-01-02T15:04:05Z")
+	cmd.MarkFlagsMutuallyExclusive("delay", "at")
 	a.jsonFlag(cmd)
 	return cmd
+}
+
+func (a *app) publish(ctx context.Context, q *queue.Queue, messages []producer.Message, flags publishFlags) error {
+	report := publishReport{Queue: q.Name()}
+	for i := range messages {
+		messages[i].Delay, messages[i].At = time.Duration(flags.delay), time.Time(flags.at)
+	}
+	messages[0].IdempotencyKey, messages[0].Duplicate = flags.idempotencyKey, &report.Duplicate
+
+	var err error
+	if report.IDs, err = producer.New(q, producer.MaxPayload(flags.maxPayload)).PublishBatch(ctx, messages); err != nil {
+		return err
+	}
+	if report.Duplicate {
+		a.say("Already published as message %d; nothing was sent.", report.IDs[0])
+	}
+	if err := a.printPublished(report); err != nil {
+		return fmt.Errorf("published %s, but cannot print the result: %w", plural(int64(len(messages)), "message"), err)
+	}
+	return nil
 }
 
 // readMessages builds the messages that the command line describes.

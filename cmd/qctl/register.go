@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
@@ -10,29 +11,46 @@ import (
 )
 
 func (a *app) registerCommand() *cobra.Command {
-	return &cobra.Command{
+	var backlog capFlags
+	cmd := &cobra.Command{
 		Use:   "register QUEUE CONSUMER...",
 		Short: "Add consumers to a queue, creating it if needed",
 		Long: `Add consumers to a queue, creating it if needed.
 
 A consumer receives everything published from now on, whether or not an instance
-of it is running. Registering it again changes nothing.`,
+of it is running. Registering it again changes nothing, and is refused if the
+flags differ from its settings: "qctl configure" changes those.`,
 		Example: `  qctl register orders billing
-  qctl register orders billing shipping audit`,
+  qctl register orders billing shipping
+  qctl register orders audit --max-backlog 100000 --overflow drop-oldest`,
 		Args: needs("QUEUE", "CONSUMER..."),
 		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, names []string) error {
+			var options []queue.ConsumerOption
+			if backlog.given() {
+				option, err := backlog.option(queue.ConsumerSettings{})
+				if err != nil {
+					return err
+				}
+				options = append(options, option)
+			}
 			for _, name := range names {
-				if err := a.register(ctx, q, name); err != nil {
+				if err := a.register(ctx, q, name, options...); err != nil {
 					return err
 				}
 			}
 			return nil
 		}),
 	}
+	backlog.addTo(cmd)
+	return cmd
 }
 
-func (a *app) register(ctx context.Context, q *queue.Queue, name string) error {
-	if err := q.RegisterContext(ctx, name); err != nil {
+func (a *app) register(ctx context.Context, q *queue.Queue, name string, options ...queue.ConsumerOption) error {
+	err := q.RegisterContext(ctx, name, options...)
+	if errors.Is(err, queue.ErrConflict) {
+		return fmt.Errorf("%w\nRun 'qctl configure %s %s' to see or change its settings", err, q.Name(), name)
+	}
+	if err != nil {
 		return err
 	}
 	a.say("Registered %q on %q.", name, q.Name())

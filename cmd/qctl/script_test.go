@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -10,11 +11,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gomodule/redigo/redis"
 	"github.com/rogpeppe/go-internal/testscript"
 	"go.uber.org/goleak"
 
+	"github.com/fanlist/fanlist/consumer"
 	"github.com/fanlist/fanlist/internal/testkit"
 	"github.com/fanlist/fanlist/internal/testredis"
+	"github.com/fanlist/fanlist/queue"
 )
 
 func TestMain(m *testing.M) {
@@ -54,6 +58,8 @@ func TestScripts(t *testing.T) {
 					return nil
 				},
 				Cmds: map[string]func(*testscript.TestScript, bool, []string){
+					"bury":       bury,
+					"redis":      sendToRedis,
 					"exits":      exits,
 					"eventually": eventually,
 					"keys":       keys,
@@ -102,6 +108,36 @@ func keys(ts *testscript.TestScript, neg bool, args []string) {
 }
 
 type testKey struct{}
+
+// redis COMMAND ARGS... sends a command to the script's server.
+func sendToRedis(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) == 0 {
+		ts.Fatalf("usage: redis COMMAND ARGS...")
+	}
+	testredis.Do(ts.Value(testKey{}).(testing.TB), "redis://"+ts.Getenv("ADDR"), args[0], redis.Args{}.AddFlat(args[1:])...)
+}
+
+// bury CONSUMER ERROR makes dead letters of a consumer's ready messages in the
+// queue "orders".
+func bury(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) != 2 {
+		ts.Fatalf("usage: bury CONSUMER ERROR")
+	}
+	t, name := ts.Value(testKey{}).(testing.TB), args[0]
+	q, err := queue.Open(t.Context(), "redis://"+ts.Getenv("ADDR"), testkit.QueueName)
+	ts.Check(err)
+	defer q.Close()
+	before := testkit.Stats(t, q, name)
+
+	ctx, stop := context.WithCancel(t.Context())
+	defer stop()
+	refuse := func(context.Context, *consumer.Message) error { return consumer.Permanent(errors.New(args[1])) }
+	done := make(chan error, 1)
+	go func() { done <- consumer.New(q, name, refuse, consumer.Logger(testkit.NewLog(t).Logger)).Run(ctx) }()
+	testkit.Eventually(t, "dead letters", func() bool { return testkit.Stats(t, q, name).Dead == before.Dead+before.Ready })
+	stop()
+	ts.Check(testkit.Receive(t, "the consumer to stop", done))
+}
 
 // unescape FILE TEXT writes TEXT, with its Go escapes decoded, to FILE.
 func unescape(ts *testscript.TestScript, neg bool, args []string) {

@@ -1,0 +1,158 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fanlist/fanlist/internal/view"
+	"github.com/fanlist/fanlist/queue"
+)
+
+type peekReport struct {
+	Messages []view.Message `json:"messages"`
+}
+
+func (a *app) peekCommand() *cobra.Command {
+	var offset, limit int
+	cmd := &cobra.Command{
+		Use:   "peek QUEUE CONSUMER",
+		Short: "List a consumer's ready messages without taking them",
+		Long: `List a consumer's ready messages, next first, without taking them.
+
+Payloads are cut short; "qctl status" shows a whole one.`,
+		Example: `  qctl peek orders billing
+  qctl peek orders billing --offset 100 --limit 100 --json`,
+		Args: needs("QUEUE", "CONSUMER"),
+		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, args []string) error {
+			messages, err := q.Peek(ctx, args[0], offset, limit)
+			if err != nil {
+				return err
+			}
+			if len(messages) == limit {
+				defer a.sayMore("--offset", offset+limit)
+			}
+			if a.json {
+				return a.printJSON(peekReport{view.List(messages, view.NewMessage)})
+			}
+			return a.printList([]string{"ID", "PUBLISHED", "BYTES", "PAYLOAD"}, view.List(messages, func(m queue.Message) []any {
+				return []any{m.ID, timestamp(m.PublishedAt), m.Size, payloadCell(m)}
+			}), "No ready messages.")
+		}),
+	}
+	cmd.Flags().IntVar(&offset, "offset", 0, "skip the first `N` messages")
+	limitFlag(cmd, &limit, 20)
+	a.jsonFlag(cmd)
+	return cmd
+}
+
+func (a *app) statusCommand() *cobra.Command {
+	var raw bool
+	cmd := &cobra.Command{
+		Use:   "status QUEUE ID",
+		Short: "Show one message and its state for each consumer",
+		Long: `Show one message and its state for each consumer: scheduled, ready, in-flight,
+retrying, dead or done. Done means acknowledged, removed, missed, or published
+before the consumer was registered.`,
+		Example: `  qctl status orders 42
+  qctl status orders 42 --raw > payload.bin`,
+		Args: needs("QUEUE", "ID"),
+		RunE: a.onMessage(func(ctx context.Context, q *queue.Queue, id int64) error {
+			status, err := q.Status(ctx, id)
+			switch {
+			case err != nil:
+				return err
+			case raw:
+				return a.printRaw(status.Message)
+			case a.json:
+				return a.printJSON(view.NewStatus(status))
+			}
+			var states [][]any
+			for _, name := range slices.Sorted(maps.Keys(status.Consumers)) {
+				states = append(states, []any{"consumer", name + ": " + string(status.Consumers[name])})
+			}
+			return a.printDetails(status.Message, states)
+		}),
+	}
+	a.payloadFlags(cmd, &raw)
+	return cmd
+}
+
+func (a *app) cancelCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "cancel QUEUE ID",
+		Short: "Withdraw a scheduled message before it is due",
+		Long: `Withdraw a scheduled message before it is due.
+
+On success no consumer gets it. If it is already due, or was never scheduled,
+nothing changes and the exit code is 5.`,
+		Example: `  qctl cancel orders 42`,
+		Args:    needs("QUEUE", "ID"),
+		RunE: a.onMessage(func(ctx context.Context, q *queue.Queue, id int64) error {
+			if err := q.Cancel(ctx, id); err != nil {
+				return err
+			}
+			a.say("Cancelled message %d.", id)
+			return nil
+		}),
+	}
+}
+
+// onMessage makes the RunE of a command whose arguments are QUEUE and ID.
+func (a *app) onMessage(run func(context.Context, *queue.Queue, int64) error) func(*cobra.Command, []string) error {
+	return a.onQueue(func(ctx context.Context, q *queue.Queue, args []string) error {
+		id, err := parseID(args[0])
+		if err != nil {
+			return err
+		}
+		return run(ctx, q, id)
+	})
+}
+
+// payloadFlags gives a command that shows one message its --json and --raw.
+func (a *app) payloadFlags(cmd *cobra.Command, raw *bool) {
+	a.jsonFlag(cmd)
+	cmd.Flags().BoolVar(raw, "raw", false, "print only the payload, byte for byte unless on a terminal")
+	cmd.MarkFlagsMutuallyExclusive("json", "raw")
+}
+
+func (a *app) printRaw(m queue.Message) error {
+	if m.Gone {
+		return withExitCode(exitNotFound, fmt.Errorf("the payload of message %d is no longer stored", m.ID))
+	}
+	text := string(m.Payload)
+	if a.stdoutIsTerminal {
+		text = printable(text) + "\n"
+	}
+	_, err := io.WriteString(a.stdout, text)
+	return err
+}
+
+// printDetails writes a message one field a line, with more before its payload.
+func (a *app) printDetails(m queue.Message, more [][]any) error {
+	var rows [][]any
+	payload := goneCell
+	if !m.Gone {
+		payload = string(m.Payload)
+		rows = [][]any{{"published", timestamp(m.PublishedAt)}, {"bytes", m.Size}}
+	}
+	for _, name := range slices.Sorted(maps.Keys(m.Headers)) {
+		rows = append(rows, []any{"header", name + "=" + m.Headers[name]})
+	}
+	rows = append(append(rows, more...), []any{"payload", payload})
+	return a.printTable([]string{"id", strconv.FormatInt(m.ID, 10)}, rows)
+}
+
+const goneCell = "(no longer stored)"
+
+func payloadCell(m queue.Message) string {
+	if m.Gone {
+		return goneCell
+	}
+	return shorten(string(m.Payload))
+}

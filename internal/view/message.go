@@ -1,0 +1,107 @@
+package view
+
+import (
+	"time"
+	"unicode/utf8"
+
+	"github.com/fanlist/fanlist/consumer"
+	"github.com/fanlist/fanlist/queue"
+)
+
+// Payload holds a payload in one of its fields, as JSON strings cannot carry
+// arbitrary bytes. Both are empty if the payload is gone.
+type Payload struct {
+	Text   *string `json:"payload,omitempty"`
+	Binary []byte  `json:"payload_base64,omitempty"`
+}
+
+// NewPayload describes bytes as text if they are UTF-8.
+func NewPayload(payload []byte) Payload {
+	if utf8.Valid(payload) {
+		return Payload{Text: new(string(payload))}
+	}
+	return Payload{Binary: payload}
+}
+
+// newPreview describes the start of a payload. Text that was cut inside a
+// character stays text, without that character.
+func newPreview(start []byte) Payload {
+	for end := max(0, len(start)-utf8.UTFMax+1); end < len(start); end++ {
+		if !utf8.FullRune(start[end:]) && utf8.Valid(start[:end]) {
+			return NewPayload(start[:end])
+		}
+	}
+	return NewPayload(start)
+}
+
+// Delivery is [consumer.Message].
+type Delivery struct {
+	ID          int64             `json:"id"`
+	Attempt     int               `json:"attempt"`
+	PublishedAt time.Time         `json:"published_at"`
+	Headers     map[string]string `json:"headers,omitempty"`
+	Payload
+}
+
+// NewDelivery describes a message that a handler was given.
+func NewDelivery(m *consumer.Message) Delivery {
+	return Delivery{
+		ID:          m.ID,
+		Attempt:     m.Attempt,
+		PublishedAt: m.PublishedAt.UTC(),
+		Headers:     m.Headers,
+		Payload:     NewPayload(m.Payload),
+	}
+}
+
+// Message is [queue.Message].
+type Message struct {
+	ID          int64             `json:"id"`
+	PublishedAt time.Time         `json:"published_at,omitzero"`
+	Headers     map[string]string `json:"headers,omitempty"`
+	Size        int               `json:"size"` // of the whole payload
+	Payload
+	Truncated bool `json:"truncated,omitempty"`
+	Gone      bool `json:"gone,omitempty"`
+}
+
+// NewMessage describes a stored message.
+func NewMessage(m queue.Message) Message {
+	v := Message{ID: m.ID, PublishedAt: m.PublishedAt.UTC(), Headers: m.Headers, Size: m.Size}
+	switch {
+	case m.Gone:
+		v.Gone = true
+	case len(m.Payload) < m.Size:
+		v.Payload, v.Truncated = newPreview(m.Payload), true
+	default:
+		v.Payload = NewPayload(m.Payload)
+	}
+	return v
+}
+
+// Status is [queue.Status].
+type Status struct {
+	Message
+	Consumers map[string]queue.State `json:"consumers"`
+}
+
+// NewStatus describes a message and where it is for each consumer.
+func NewStatus(s queue.Status) Status {
+	if s.Consumers == nil {
+		s.Consumers = map[string]queue.State{}
+	}
+	return Status{Message: NewMessage(s.Message), Consumers: s.Consumers}
+}
+
+// DeadLetter is [queue.DeadLetter].
+type DeadLetter struct {
+	Message
+	Error    string    `json:"error"`
+	Attempts int       `json:"attempts"`
+	DiedAt   time.Time `json:"died_at"`
+}
+
+// NewDeadLetter describes a dead letter.
+func NewDeadLetter(d queue.DeadLetter) DeadLetter {
+	return DeadLetter{Message: NewMessage(d.Message), Error: d.Error, Attempts: d.Attempts, DiedAt: d.DiedAt.UTC()}
+}

@@ -1,0 +1,78 @@
+// Package view defines the JSON that describes queues and messages to other
+// programs. Scripts rely on it: add fields, but never rename or remove one.
+//
+// Times are RFC 3339 in UTC, durations are seconds, and a list is never null.
+package view
+
+import (
+	"time"
+
+	"github.com/fanlist/fanlist/queue"
+)
+
+// Stats is [queue.Stats].
+type Stats struct {
+	Queue     string          `json:"queue"`
+	Published int64           `json:"published"`
+	Scheduled int64           `json:"scheduled"`
+	Consumers []ConsumerStats `json:"consumers"`
+}
+
+// ConsumerStats is [queue.ConsumerStats].
+type ConsumerStats struct {
+	Name             string  `json:"name"`
+	Ready            int64   `json:"ready"`
+	InFlight         int64   `json:"in_flight"`
+	Retrying         int64   `json:"retrying"`
+	Dead             int64   `json:"dead"`
+	Missed           int64   `json:"missed"`
+	Acknowledged     int64   `json:"acknowledged"`
+	Retried          int64   `json:"retried"`
+	Removed          int64   `json:"removed"`
+	Died             int64   `json:"died"`
+	OldestAgeSeconds float64 `json:"oldest_age_seconds"`
+	Instances        int     `json:"instances"`
+	Paused           bool    `json:"paused"`
+}
+
+// NewStats describes a queue's counts.
+func NewStats(stats queue.Stats) Stats {
+	return Stats{
+		Queue:     stats.Queue,
+		Published: stats.Published,
+		Scheduled: stats.Scheduled,
+		Consumers: List(stats.Consumers, newConsumerStats),
+	}
+}
+
+func newConsumerStats(c queue.ConsumerStats) ConsumerStats {
+	return ConsumerStats{
+		Name:             c.Name,
+		Ready:            c.Ready,
+		InFlight:         c.InFlight,
+		Retrying:         c.Retrying,
+		Dead:             c.Dead,
+		Missed:           c.Missed,
+		Acknowledged:     c.Acknowledged,
+		Retried:          c.Retried,
+		Removed:          c.Removed,
+		Died:             c.Died,
+		OldestAgeSeconds: seconds(c.OldestAge),
+		Instances:        c.Instances,
+		Paused:           c.Paused,
+	}
+}
+
+// List describes each item. The result is never nil.
+func List[T, View any](items []T, describe func(T) View) []View {
+	views := make([]View, len(items))
+	for i, item := range items {
+		views[i] = describe(item)
+	}
+	return views
+}
+
+// seconds keeps whole milliseconds, which is all that Redis stores.
+func seconds(d time.Duration) float64 {
+	return float64(d.Milliseconds()) / 1000
+}
