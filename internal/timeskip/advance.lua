@@ -1,0 +1,19 @@
+-- Brings every scheduled message nearer.
+--
+-- ARGV[1]  the prefix of the queue's keys
+-- ARGV[2]  by how many ms
+
+local call, prefix, skipped = redis.call, ARGV[1], tonumber(ARGV[2])
+local clock = call('TIME')
+local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
+
+local scheduled = call('ZRANGE', prefix .. 'scheduled', '0', '-1', 'WITHSCORES')
+for i = 1, #scheduled, 2 do
+  local id, due = scheduled[i], math.floor(tonumber(scheduled[i + 1])) - skipped
+  -- A TTL runs from the due time, so those that become due do so just now, in
+  -- the order that they had.
+  if due <= now then due = now - #scheduled + i end
+  call('ZADD', prefix .. 'scheduled', string.format('%d.%02d', due, #id), id)
+  if i == 1 then call('HSET', prefix .. 'meta', 'due', string.format('%d', due)) end
+end
+return 1
