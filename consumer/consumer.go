@@ -6,7 +6,8 @@
 //	err := c.Run(ctx)
 //
 // Each call of Run is an instance. Instances with the same consumer name split
-// its messages, in one process or many.
+// its messages, in one process or many. To get every message in each process
+// instead, use Listen.
 //
 // # Delivery
 //
@@ -30,34 +31,66 @@
 package consumer
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/fanlist/fanlist/internal/store"
 	"github.com/fanlist/fanlist/queue"
 )
 
+const maxBatch = 500
+
 // Consumer runs a handler for one named consumer of a queue.
 type Consumer struct {
-	store   *store.Store
-	name    string
-	handler Handler
+	store     *store.Store
+	name      string
+	handler   BatchHandler
+	size      int // the most messages for one call of the handler
+	batched   bool
+	listening *listening // nil unless it serves a Listener
 	options
 	invalid error
 }
 
 // New returns a Consumer. If an argument or option is invalid, Run says so.
 func New(q *queue.Queue, name string, handler Handler, opts ...Option) *Consumer {
-	c := &Consumer{store: (*store.Store)(q), name: name, handler: handler}
+	c := configure(q, name, 1, handler == nil, opts)
+	if c.invalid = cmp.Or(c.invalid, c.checkNamed()); c.invalid == nil {
+		c.handler = single(handler, c.middleware)
+	}
+	return c
+}
+
+// NewBatch returns a Consumer whose workers each handle up to size messages (at
+// most 500) in one call. A worker takes what is there, and never waits for a
+// batch to fill.
+func NewBatch(q *queue.Queue, name string, size int, handler BatchHandler, opts ...Option) *Consumer {
+	c := configure(q, name, size, handler == nil, opts)
+	c.handler, c.batched = handler, true
+	c.invalid = cmp.Or(c.invalid, c.checkNamed(), store.CheckCount("the batch size", size, 1, maxBatch))
+	if c.invalid == nil && c.middleware != nil {
+		c.invalid = store.Invalid("middleware wraps a Handler, not a BatchHandler")
+	}
+	return c
+}
+
+func configure(q *queue.Queue, name string, size int, noHandler bool, opts []Option) *Consumer {
+	c := &Consumer{store: (*store.Store)(q), name: name, size: size}
 	c.options, c.invalid = store.Apply(defaults(), opts)
 	switch {
 	case q == nil:
 		c.invalid = store.Invalid("the queue is nil")
-	case handler == nil:
+	case noHandler:
 		c.invalid = store.Invalid("the handler is nil")
-	case c.invalid == nil:
-		c.invalid = store.CheckName("consumer", name)
 	}
 	return c
+}
+
+func (c *Consumer) checkNamed() error {
+	if c.subjects != nil || c.buffer != 0 {
+		return store.Invalid("Subjects and Buffer are for listeners; register a consumer with queue.Subjects or queue.MaxBacklog")
+	}
+	return store.CheckName("consumer", c.name)
 }
 
 // Run registers the consumer if need be, and handles messages until ctx ends.

@@ -29,12 +29,11 @@ type job struct {
 
 // seat is one worker's place at the desk.
 type seat struct {
-	job     job
-	busy    bool
-	valid   bool // the job is still this instance's to settle
-	started time.Time
-	ctx     context.Context
-	cancel  context.CancelCauseFunc
+	jobs     []job   // empty while the seat is free
+	disowned []int64 // those of them that are no longer this instance's to settle
+	started  time.Time
+	ctx      context.Context
+	cancel   context.CancelCauseFunc
 }
 
 // desk is all that an instance's goroutines share. A held message moves from
@@ -43,6 +42,7 @@ type desk struct {
 	base     context.Context // the parent of handlers' contexts
 	stopping context.Context // once it ends, no job is started
 	lease    time.Duration
+	size     int // the most jobs in a seat
 
 	roomMade  signal // the fetcher may have something to do
 	concluded signal // the keeper may have something to do
@@ -53,7 +53,8 @@ type desk struct {
 	waiting      []job
 	waitingBytes int
 	seats        []seat
-	busy         int
+	busy         int  // seats
+	limited      bool // the consumer has limits, which prefetching would blur
 	unsettled    []store.Outcome
 	pace         time.Duration // moving average of handlers' time; 0 while unknown
 	validUntil   time.Time     // when the lease lapses
@@ -73,17 +74,17 @@ func (s signal) raise() {
 	}
 }
 
-func newDesk(ctx context.Context, workers int, lease time.Duration) *desk {
+func newDesk(ctx context.Context, workers, size int, lease time.Duration) *desk {
 	d := &desk{
-		base: context.WithoutCancel(ctx), stopping: ctx, lease: lease,
+		base: context.WithoutCancel(ctx), stopping: ctx, lease: lease, size: size,
 		roomMade: newSignal(), concluded: newSignal(), seats: make([]seat, workers),
 	}
 	d.jobReady.L = &d.mu
 	return d
 }
 
-// take waits for a job and puts it in the seat. It returns false when the
-// instance is stopping.
+// take waits for jobs and puts them in the seat; a gap report goes alone. It
+// returns false when the instance is stopping.
 func (d *desk) take(s *seat) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -98,10 +99,15 @@ func (d *desk) take(s *seat) bool {
 		}
 		d.jobReady.Wait()
 	}
-	s.job, s.busy, s.valid = d.waiting[0], true, true
-	d.waiting[0] = job{}
-	d.waiting = d.waiting[1:]
-	d.waitingBytes -= len(s.job.Payload)
+	for i, j := range d.waiting[:min(len(d.waiting), d.size)] {
+		if i > 0 && (j.gap != nil || s.jobs[0].gap != nil) {
+			break
+		}
+		s.jobs = append(s.jobs, j)
+		d.waitingBytes -= len(j.Payload)
+	}
+	clear(d.waiting[:len(s.jobs)])
+	d.waiting = d.waiting[len(s.jobs):]
 	d.busy++
 	if s.ctx == nil || s.ctx.Err() != nil {
 		s.ctx, s.cancel = context.WithCancelCause(d.base)
@@ -114,39 +120,49 @@ func (d *desk) take(s *seat) bool {
 	return true
 }
 
-// vacate ends the seat's job. Without an outcome, the message is handed back.
-func (d *desk) vacate(s *seat, outcome *store.Outcome) {
+// vacate ends the seat's jobs with their outcomes.
+func (d *desk) vacate(s *seat, outcomes []store.Outcome) {
 	took := max(time.Since(s.started), 1)
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	switch {
-	case !s.valid:
-	case outcome == nil:
-		d.outOfStep = true
-	default:
-		d.unsettled = append(d.unsettled, *outcome)
-		d.concluded.raise()
+	for _, outcome := range outcomes {
+		switch {
+		case slices.Contains(s.disowned, outcome.ID):
+		case outcome.Verdict == handBack:
+			d.outOfStep = true
+		default:
+			d.conclude(outcome)
+		}
 	}
 	if d.pace == 0 {
 		d.pace = took
 	} else {
 		d.pace += (took - d.pace) / 8
 	}
-	s.job, s.busy, s.valid = job{}, false, false
+	clear(s.jobs)
+	s.jobs, s.disowned = s.jobs[:0], nil
 	d.busy--
 	if d.outOfStep || d.room() > 0 {
 		d.roomMade.raise()
 	}
 }
 
+func (d *desk) conclude(outcome store.Outcome) {
+	d.unsettled = append(d.unsettled, outcome)
+	d.concluded.raise()
+}
+
+// idle returns how many more messages could start at once.
+func (d *desk) idle() int { return (len(d.seats)-d.busy)*d.size - len(d.waiting) }
+
 // room returns how many messages to claim: none until half the prefetch is
 // used, so that claims stay large.
 func (d *desk) room() int {
 	prefetch := 0
-	if 0 < d.pace && d.pace < prefetchTime {
-		prefetch = min(len(d.seats)*int(prefetchTime/d.pace), store.MaxClaim)
+	if 0 < d.pace && d.pace < prefetchTime && !d.limited {
+		prefetch = min(len(d.seats)*d.size*int(prefetchTime/d.pace), store.MaxClaim)
 	}
-	room := len(d.seats) - d.busy + prefetch - len(d.waiting)
+	room := d.idle() + prefetch
 	if room < prefetch/2 || d.waitingBytes > prefetchBytes/2 || len(d.unsettled) > maxUnsettled {
 		return 0
 	}
@@ -167,6 +183,7 @@ func (d *desk) demand(blocking bool) (want store.Demand, outOfStep bool, staleAt
 	}
 	if !blocking || len(d.waiting) == 0 {
 		want = store.Demand{Messages: d.room(), Bytes: prefetchBytes - d.waitingBytes}
+		want.Prefetch = max(want.Messages-max(d.idle(), 0), 0)
 	}
 	return want, d.outOfStep, staleAt
 }
@@ -175,7 +192,7 @@ func (d *desk) demand(blocking bool) (want store.Demand, outOfStep bool, staleAt
 func (d *desk) expect(c store.Claimed) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.arriving = len(c.Deliveries)
+	d.arriving, d.limited = len(c.Deliveries), c.Limited
 	if c.Granted > 0 {
 		d.extendLocked(c.At, c.Granted)
 	}
@@ -191,14 +208,15 @@ func (d *desk) add(c store.Claimed) {
 		d.waiting = append(d.waiting, job{&store.Delivery{ID: store.ReportID}, c.Gap, at})
 	}
 	for i := range c.Deliveries {
-		delivery := &c.Deliveries[i]
-		if delivery.Vanished {
-			d.unsettled = append(d.unsettled, store.Outcome{ID: delivery.ID, Verdict: store.Missed})
-			d.concluded.raise()
-			continue
+		switch delivery := &c.Deliveries[i]; {
+		case delivery.Vanished:
+			d.conclude(store.Outcome{ID: delivery.ID, Verdict: store.Missed})
+		case delivery.Err != nil:
+			d.conclude(store.Outcome{ID: delivery.ID, Verdict: store.Dead, Error: delivery.Err.Error()})
+		default:
+			d.waiting = append(d.waiting, job{Delivery: delivery, claimed: at})
+			d.waitingBytes += len(delivery.Payload)
 		}
-		d.waiting = append(d.waiting, job{Delivery: delivery, claimed: at})
-		d.waitingBytes += len(delivery.Payload)
 	}
 	if len(d.waiting) > 0 {
 		d.jobReady.Signal()

@@ -72,14 +72,23 @@ func (s *session) claim(ctx context.Context, want store.Demand, block time.Durat
 		s.desk.add(store.Claimed{})
 		return claimed, err
 	}
+	for _, d := range claimed.Deliveries {
+		if d.Err != nil {
+			s.log.Error("message is a dead letter", "id", d.ID, "error", d.Err)
+		}
+	}
 	s.desk.add(claimed)
 	if claimed.Lapsed {
 		s.lapseSeen.raise()
 	}
-	if claimed.UpkeepDue {
-		return claimed, s.upkeep(ctx, &claimed)
+	switch {
+	case claimed.Busy:
+		claimed.Next = store.StepClaim
+		_, err = s.redis.JobStep(ctx)
+	case claimed.UpkeepDue:
+		err = s.upkeep(ctx, &claimed)
 	}
-	return claimed, nil
+	return claimed, err
 }
 
 // upkeep works on the whole queue, so a refusal, as for another consumer's

@@ -23,6 +23,15 @@ const (
 	Expired GapReason = "expired" // they outlived the queue's TTL
 	Evicted GapReason = "evicted" // Redis removed them before their time
 	Dropped GapReason = "dropped" // the backlog was at its cap
+
+	// Abandoned messages of an at-most-once consumer were held in a crash, and
+	// may or may not have been handled.
+	Abandoned GapReason = "abandoned"
+
+	// For these two, nobody knows which messages were meant for the consumer,
+	// so Count is an estimate, and is not added to its Missed.
+	NotKept      GapReason = "not-kept"     // its start is older than the history
+	Disconnected GapReason = "disconnected" // a listener was away for longer than its lease
 )
 
 // OnGap sets the function that hears of gaps; without one they are logged. One

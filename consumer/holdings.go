@@ -83,8 +83,10 @@ func (d *desk) held() []int64 {
 		ids = append(ids, j.ID)
 	}
 	for i := range d.seats {
-		if s := &d.seats[i]; s.valid {
-			ids = append(ids, s.job.ID)
+		for _, j := range d.seats[i].jobs {
+			if !slices.Contains(d.seats[i].disowned, j.ID) {
+				ids = append(ids, j.ID)
+			}
 		}
 	}
 	for _, o := range d.unsettled {
@@ -106,9 +108,12 @@ func (d *desk) disown(lost func(id int64) bool) {
 		return true
 	})
 	for i := range d.seats {
-		if s := &d.seats[i]; s.valid && lost(s.job.ID) {
-			s.valid = false
-			s.cancel(ErrLeaseLost)
+		s := &d.seats[i]
+		for _, j := range s.jobs {
+			if lost(j.ID) {
+				s.disowned = append(s.disowned, j.ID)
+				s.cancel(ErrLeaseLost)
+			}
 		}
 	}
 	d.unsettled = slices.DeleteFunc(d.unsettled, func(o store.Outcome) bool { return lost(o.ID) })

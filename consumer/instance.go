@@ -43,7 +43,7 @@ func newInstance(ctx context.Context, c *Consumer) *instance {
 	return &instance{
 		Consumer: c,
 		log:      cmp.Or(c.logger, slog.Default()).With("queue", c.store.Name(), "consumer", c.name),
-		desk:     newDesk(ctx, c.workers, c.lease),
+		desk:     newDesk(ctx, c.workers, c.size, c.lease),
 		stop:     stop,
 		retired:  make(chan struct{}),
 	}

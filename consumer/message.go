@@ -1,7 +1,6 @@
 package consumer
 
 import (
-	"context"
 	"fmt"
 	"time"
 
@@ -12,26 +11,26 @@ import (
 // may have gone to another instance.
 var ErrLeaseLost = store.ErrLeaseLost
 
-// A Handler handles one message. Returning nil acknowledges it. An error or a
-// panic retries it; see also Permanent and RetryAfter.
-//
-// The context has the values of the one given to Run, but outlives it by the
-// grace period. Handlers run concurrently.
-type Handler func(ctx context.Context, m *Message) error
-
 // Message is a delivered message. The handler may keep or change it.
 type Message struct {
 	ID          int64
 	Payload     []byte
 	Headers     map[string]string // nil if there are none
-	PublishedAt time.Time         // by Redis's clock
+	Subject     string
+	Key         string
+	PublishedAt time.Time // by Redis's clock; for a scheduled message, when it was due
 
 	// Attempt is 1 at first, and grows with each failure and with each crash
 	// of an instance that held the message.
 	Attempt int
 
 	commands [][]string
+	failure  error
 }
+
+// Fail gives one message of a batch its own result, as if a Handler had
+// returned err for it. Call it before the BatchHandler returns.
+func (m *Message) Fail(err error) { m.failure = err }
 
 // OnAck adds a Redis command to run in the same atomic step as the message's
 // acknowledgement: only if the handler returns nil, and the instance still holds

@@ -25,6 +25,11 @@ type options struct {
 	grace        time.Duration
 	onGap        func(context.Context, Gap) error
 	logger       *slog.Logger
+	middleware   []Middleware
+
+	// Only for listeners.
+	subjects []string
+	buffer   int
 }
 
 func defaults() options {

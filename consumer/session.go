@@ -56,6 +56,9 @@ func (s *session) run(ctx context.Context) error {
 	if err := group.Wait(); err != nil {
 		return err
 	}
+	if s.rules.AtMostOnce && len(s.desk.held()) > 0 {
+		return nil // leaving would hand back what a handler has started
+	}
 	return s.persist(ctx, func() error { return s.redis.Leave(ctx) })
 }
 
@@ -74,14 +77,23 @@ func (s *session) join(ctx context.Context) error {
 		if s.epoch != "" && joined.Unregistered {
 			return fmt.Errorf("%w: %q was unregistered from queue %q", store.ErrUnknownConsumer, s.name, s.store.Name())
 		}
-		if s.epoch != "" && (joined.Epoch != s.epoch || joined.Granted == 0) {
+		if s.epoch != "" && (joined.Epoch != s.epoch || joined.Granted == 0 && s.listening == nil) {
 			s.log.Error("the queue or the consumer is gone from Redis, with any messages that it had; starting again")
-			s.epoch = ""
+			if s.epoch = ""; s.listening != nil {
+				s.listening.lastID.Store(0)
+			}
 		}
 		if joined.Granted > 0 {
 			s.epoch, s.rules = joined.Epoch, joined.Rules
+			if s.listening != nil {
+				s.listening.passed(joined.Since)
+			}
 			s.desk.extend(asked, joined.Granted)
 			return nil
+		}
+		if s.listening != nil {
+			s.rules = s.listening.rules
+			s.rules.Start = store.Resuming(s.listening.lastID.Load())
 		}
 		err = s.persist(ctx, func() error {
 			_, err := s.store.Ensure(ctx, s.name, s.rules)

@@ -5,28 +5,49 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"time"
 
 	"github.com/fanlist/fanlist/internal/store"
 )
 
+// handBack is the verdict on a message whose handler was interrupted: it has
+// not failed, so it leaves the desk without being settled.
+const handBack store.Verdict = "hand back"
+
 var errGoexit = errors.New("the handler ended its goroutine without returning")
 
 // work handles jobs in one seat until the instance stops.
 func (in *instance) work(s *seat) {
+	var batch []*Message
+	var outcomes []store.Outcome
+	conclude := func(err error) {
+		outcomes = outcomes[:0]
+		for i, j := range s.jobs {
+			outcomes = append(outcomes, in.judge(j, batch[i], err, s.ctx.Err() != nil))
+		}
+		clear(batch)
+		in.desk.vacate(s, outcomes)
+	}
 	defer func() {
-		if s.busy { // runtime.Goexit, as in t.Fatal, cannot be recovered
-			in.desk.vacate(s, in.judge(s, nil, errGoexit))
+		if len(s.jobs) > 0 { // runtime.Goexit, as in t.Fatal, cannot be recovered
+			conclude(errGoexit)
 			in.pool.Go(func() { in.work(s) })
 		}
 	}()
 	for in.desk.take(s) {
-		commands, err := in.handle(s.ctx, s.job)
-		in.desk.vacate(s, in.judge(s, commands, err))
+		batch = batch[:0]
+		for _, j := range s.jobs {
+			batch = append(batch, &Message{
+				ID: j.ID, Payload: j.Payload, Headers: j.Headers, Subject: j.Subject, Key: j.Key,
+				PublishedAt: j.PublishedAt, Attempt: j.attempt(),
+			})
+		}
+		conclude(in.handle(s.ctx, s.jobs[0].gap, batch))
 	}
 }
 
-func (in *instance) handle(ctx context.Context, j job) (commands [][]string, err error) {
+func (in *instance) handle(ctx context.Context, gap *store.Gap, batch []*Message) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
@@ -37,60 +58,67 @@ func (in *instance) handle(ctx context.Context, j job) (commands [][]string, err
 		ctx, cancel = context.WithTimeout(ctx, in.timeout)
 		defer cancel()
 	}
-	switch {
-	case j.ID == store.ReportID:
-		return nil, in.report(ctx, *j.gap)
-	case j.Err != nil:
-		return nil, Permanent(j.Err)
+	if gap != nil {
+		return in.report(ctx, *gap)
 	}
-	m := &Message{ID: j.ID, Payload: j.Payload, Headers: j.Headers, PublishedAt: j.PublishedAt, Attempt: j.attempt()}
-	if err := in.handler(ctx, m); err != nil {
-		return nil, err
+	if in.batched {
+		batch = slices.Clone(batch) // the handler may keep or reorder it
 	}
-	return m.commands, Permanent(store.CheckCommands(m.commands))
+	return in.handler(ctx, batch)
 }
 
 func (j job) attempt() int { return j.Failures + j.Crashes + 1 }
+
+// judge turns a handler's result into the outcome for one job.
+func (in *instance) judge(j job, m *Message, err error, interrupted bool) store.Outcome {
+	if in.listening != nil {
+		in.listening.passed(j.ID)
+	}
+	if m.failure != nil {
+		err = m.failure
+	}
+	if err == nil && len(m.commands) > 0 {
+		err = Permanent(store.CheckCommands(m.commands))
+	}
+	switch {
+	case err != nil && interrupted && !j.AtMostOnce:
+		return store.Outcome{ID: j.ID, Verdict: handBack}
+	case err != nil:
+		return in.judgeFailure(j, err)
+	case j.gap != nil:
+		return store.Outcome{ID: j.ID, Verdict: store.Reported}
+	case len(m.commands) > 0:
+		return store.Outcome{ID: j.ID, Verdict: store.Commit, Commands: m.commands}
+	}
+	return store.Outcome{ID: j.ID}
+}
+
+func (in *instance) judgeFailure(j job, err error) store.Outcome {
+	outcome := store.Outcome{ID: j.ID}
+	text := fmt.Sprint(err) // unlike err.Error(), survives a nil pointer
+	delay, postponed := find[retryAfterError](err)
+	_, permanent := find[permanentError](err)
+	switch {
+	case j.gap != nil:
+		outcome.Verdict, outcome.Delay = store.Rereport, in.backoff(1)
+		in.log.Error("the gap callback failed", "gap", *j.gap, "retry_in", outcome.Delay, "error", text)
+	case in.listening != nil:
+		in.log.Error("the listener failed", "id", j.ID, "error", text)
+	case postponed && !j.AtMostOnce:
+		outcome.Verdict, outcome.Delay = store.Postpone, time.Duration(delay)
+	case permanent || j.AtMostOnce || j.Failures+1 >= in.maxAttempts:
+		outcome.Verdict, outcome.Error = store.Dead, text
+		in.log.Error("message is a dead letter", "id", j.ID, "attempt", j.attempt(), "error", text)
+	default:
+		outcome.Verdict, outcome.Delay = store.Retry, in.backoff(j.Failures+1)
+		in.log.Warn("message failed", "id", j.ID, "attempt", j.attempt(), "retry_in", outcome.Delay, "error", text)
+	}
+	return outcome
+}
 
 // find is errors.AsType for a handler's error, whose Unwrap may panic on a nil
 // pointer.
 func find[E error](err error) (found E, ok bool) {
 	defer func() { _ = recover() }()
 	return errors.AsType[E](err)
-}
-
-// judge turns a handler's result into an outcome, or nil to hand the message
-// back: a handler that was interrupted has not failed.
-func (in *instance) judge(s *seat, commands [][]string, err error) *store.Outcome {
-	j := s.job
-	outcome := &store.Outcome{ID: j.ID}
-	if err == nil {
-		if j.ID == store.ReportID {
-			outcome.Verdict = store.Reported
-		} else if len(commands) > 0 {
-			outcome.Verdict, outcome.Commands = store.Commit, commands
-		}
-		return outcome
-	}
-	if s.ctx.Err() != nil {
-		return nil
-	}
-	text := fmt.Sprint(err) // unlike err.Error(), survives a nil pointer
-	if j.ID == store.ReportID {
-		outcome.Verdict, outcome.Delay = store.Rereport, in.backoff(1)
-		in.log.Error("the gap callback failed", "gap", *j.gap, "retry_in", outcome.Delay, "error", text)
-		return outcome
-	}
-	if delay, ok := find[retryAfterError](err); ok {
-		outcome.Verdict, outcome.Delay = store.Postpone, time.Duration(delay)
-		return outcome
-	}
-	if _, permanent := find[permanentError](err); permanent || j.Failures+1 >= in.maxAttempts {
-		outcome.Verdict, outcome.Error = store.Dead, text
-		in.log.Error("message is a dead letter", "id", j.ID, "attempt", j.attempt(), "error", text)
-	} else {
-		outcome.Verdict, outcome.Delay = store.Retry, in.backoff(j.Failures+1)
-		in.log.Warn("message failed", "id", j.ID, "attempt", j.attempt(), "retry_in", outcome.Delay, "error", text)
-	}
-	return outcome
 }

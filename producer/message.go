@@ -7,6 +7,8 @@ import "time"
 type Message struct {
 	Payload []byte
 	Headers map[string]string
+	Subject string
+	Key     string
 
 	IdempotencyKey string
 	Duplicate      *bool
@@ -28,6 +30,18 @@ func Header(name, value string) MessageOption {
 		}
 		m.Headers[name] = value
 	}
+}
+
+// Subject sets what consumers' filters match: tokens between dots, such as
+// "order.eu.created", in at most 255 bytes and with no space, "*" or ">".
+func Subject(subject string) MessageOption {
+	return func(m *Message) { m.Subject = subject }
+}
+
+// Key sets what an ordered consumer orders by, such as a customer's ID. It is
+// text of at most 255 bytes.
+func Key(key string) MessageOption {
+	return func(m *Message) { m.Key = key }
 }
 
 // IdempotencyKey makes the publish a duplicate if one with the same key was

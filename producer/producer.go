@@ -31,7 +31,8 @@ const (
 
 // Errors from this package wrap these, or those of package queue.
 var (
-	// ErrNoConsumers reports that nobody would ever receive the message.
+	// ErrNoConsumers reports that nobody would ever receive the message: the
+	// queue has no consumer or listener whose filter matches, and no retention.
 	ErrNoConsumers = store.ErrNoConsumers
 
 	// ErrBacklogFull reports a consumer at its cap; the text names it.
@@ -111,7 +112,7 @@ func (p *Producer) PublishBatch(ctx context.Context, messages []Message) ([]int6
 	outgoing := make([]store.Outgoing, len(messages))
 	for i, m := range messages {
 		outgoing[i] = store.Outgoing{
-			Envelope:       store.Envelope{Payload: m.Payload, Headers: m.Headers},
+			Envelope:       store.Envelope{Payload: m.Payload, Headers: m.Headers, Subject: m.Subject, Key: m.Key},
 			IdempotencyKey: m.IdempotencyKey, At: m.At, Delay: m.Delay, Commands: m.Commands,
 		}
 	}

@@ -1,54 +1,6 @@
 package queue
 
-import (
-	"context"
-	"math"
-
-	"github.com/fanlist/fanlist/internal/store"
-)
-
-// ConsumerSettings are stored in Redis with a consumer, and hold for all its
-// instances. The ConsumerOption of the same name documents each.
-type ConsumerSettings struct {
-	MaxBacklog int
-	Overflow   Overflow
-}
-
-// A ConsumerOption is one setting for Register or Reconfigure.
-type ConsumerOption func(*consumerOptions) error
-
-type consumerOptions struct{ store.Rules }
-
-// Overflow is what a publish does when a consumer's backlog is at its cap.
-type Overflow string
-
-const (
-	// Reject refuses the whole publish with producer.ErrBacklogFull.
-	Reject Overflow = "reject"
-	// DropOldest discards that consumer's oldest messages and records a gap.
-	DropOldest Overflow = "drop-oldest"
-)
-
-// MaxBacklog caps the consumer's ready messages. The default, 0, is no cap.
-// Retries, retried dead letters and scheduled messages that become due are
-// never rejected, so they can take the backlog over the cap.
-func MaxBacklog(n int, overflow Overflow) ConsumerOption {
-	return func(o *consumerOptions) error {
-		if o.MaxBacklog, o.Overflow = n, string(overflow); n == 0 {
-			o.Overflow = ""
-		} else if overflow != Reject && overflow != DropOldest {
-			return store.Invalid("the overflow is %q; it must be %q or %q", overflow, Reject, DropOldest)
-		}
-		return store.CheckCount("MaxBacklog", n, 0, math.MaxInt32)
-	}
-}
-
-func ruleChange(opts []ConsumerOption) store.RuleChange {
-	return func(rules store.Rules) (store.Rules, error) {
-		o, err := store.Apply(consumerOptions{rules}, opts)
-		return o.Rules, err
-	}
-}
+import "context"
 
 // Register is RegisterContext with a background context.
 func (q *Queue) Register(consumer string, opts ...ConsumerOption) error {
@@ -74,7 +26,7 @@ func (q *Queue) Reconfigure(ctx context.Context, consumer string, opts ...Consum
 // ConsumerSettings returns a consumer's settings.
 func (q *Queue) ConsumerSettings(ctx context.Context, consumer string) (ConsumerSettings, error) {
 	r, err := q.store().Rules(ctx, consumer)
-	return ConsumerSettings{MaxBacklog: r.MaxBacklog, Overflow: Overflow(r.Overflow)}, err
+	return settingsOf(r), err
 }
 
 // Unregister removes a consumer and discards all its messages, dead letters

@@ -16,12 +16,17 @@ type Message struct {
 	Payload     []byte // in a listing, only the first PreviewBytes
 	Size        int    // of the whole payload
 	Headers     map[string]string
+	Subject     string
+	Key         string
 	PublishedAt time.Time
 	Gone        bool // Redis no longer has it; only ID is set
 }
 
 func messageOf(m store.Stored) Message {
-	return Message{ID: m.ID, Payload: m.Payload, Size: m.Size, Headers: m.Headers, PublishedAt: m.PublishedAt, Gone: m.Gone}
+	return Message{
+		ID: m.ID, Payload: m.Payload, Size: m.Size, Headers: m.Headers,
+		Subject: m.Subject, Key: m.Key, PublishedAt: m.PublishedAt, Gone: m.Gone,
+	}
 }
 
 // State is where a message is for one consumer.
@@ -73,10 +78,12 @@ func (q *Queue) Cancel(ctx context.Context, id int64) error {
 }
 
 // Purge discards a consumer's messages that are ready or waiting for a retry,
-// and returns how many, also after an error. Those in flight, dead or
-// scheduled stay, as do those published meanwhile.
-func (q *Queue) Purge(ctx context.Context, consumer string) (int64, error) {
-	return q.store().Purge(ctx, consumer)
+// and returns how many. Given patterns, as for Subjects, it discards only those
+// that match one. Messages in flight, dead or scheduled stay, as do those
+// published meanwhile. The consumer's instances claim nothing while it runs. If
+// ctx ends first, the queue's other users finish it.
+func (q *Queue) Purge(ctx context.Context, consumer string, patterns ...string) (int64, error) {
+	return q.store().Purge(ctx, consumer, patterns)
 }
 
 func convert[From, To any](from []From, f func(From) To) []To {

@@ -11,6 +11,7 @@ import (
 type Settings struct {
 	TTL         time.Duration
 	DedupWindow time.Duration
+	Retention   time.Duration
 }
 
 // A Setting is one change for Configure.
@@ -38,13 +39,23 @@ func DedupWindow(d time.Duration) Setting {
 	}
 }
 
+// Retention keeps each message for d after its last consumer is done with it,
+// for StartAt and Rewind. The default, 0, deletes it at once. With retention, a
+// publish that no consumer would get is accepted and kept.
+func Retention(d time.Duration) Setting {
+	return func(s *settings) error {
+		s.Retention = &d
+		return store.CheckDuration("Retention", d, 0)
+	}
+}
+
 // Settings returns the queue's settings.
 func (q *Queue) Settings(ctx context.Context) (Settings, error) {
 	s, err := q.store().Settings(ctx)
 	if err != nil {
 		return Settings{}, err
 	}
-	return Settings{TTL: *s.TTL, DedupWindow: *s.DedupWindow}, nil
+	return Settings{TTL: *s.TTL, DedupWindow: *s.DedupWindow, Retention: *s.Retention}, nil
 }
 
 // Configure changes the given settings and keeps the others. It creates the

@@ -12,6 +12,7 @@ type Stats struct {
 	Queue     string
 	Published int64           // messages ever accepted, which is also the last ID
 	Scheduled int64           // not yet due
+	Listeners int             // running, or lapsed and not yet removed
 	Consumers []ConsumerStats // sorted by name
 }
 
@@ -19,7 +20,7 @@ type Stats struct {
 type ConsumerStats struct {
 	Name string
 
-	Ready    int64 // waiting for an instance
+	Ready    int64 // waiting for an instance, or behind their key
 	InFlight int64 // held by an instance
 	Retrying int64 // waiting for another attempt
 	Dead     int64 // dead letters
@@ -43,5 +44,5 @@ func (q *Queue) Stats(ctx context.Context) (Stats, error) {
 		return Stats{}, err
 	}
 	consumers := convert(s.Consumers, func(c store.ConsumerStats) ConsumerStats { return ConsumerStats(c) })
-	return Stats{Queue: q.Name(), Published: s.Published, Scheduled: s.Scheduled, Consumers: consumers}, nil
+	return Stats{Queue: q.Name(), Published: s.Published, Scheduled: s.Scheduled, Listeners: s.Listeners, Consumers: consumers}, nil
 }

@@ -29,7 +29,9 @@ func BenchmarkLongestScript(b *testing.B) {
 	}{
 		{"retry all dead", func(s *stepBench) { s.bury(many) }, func(s *stepBench) { s.expect(many, s.q.RetryAllDead) }},
 		{"delete all dead", func(s *stepBench) { s.bury(many) }, func(s *stepBench) { s.expect(many, s.q.DeleteAllDead) }},
-		{"purge", func(s *stepBench) { s.fill(many) }, func(s *stepBench) { s.expect(many, s.q.Purge) }},
+		{"purge", func(s *stepBench) { s.fill(many) }, func(s *stepBench) {
+			s.expect(many, func(ctx context.Context, name string) (int64, error) { return s.q.Purge(ctx, name) })
+		}},
 		{"due retries", func(s *stepBench) { s.makeDue(many) }, func(s *stepBench) { s.drain(many) }},
 		{"lapsed holdings", func(s *stepBench) { s.strand(many) }, func(s *stepBench) { s.drain(many) }},
 		{"expired IDs", func(s *stepBench) { s.expire(10 * many) }, func(s *stepBench) { s.sweep(10 * many) }},

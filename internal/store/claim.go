@@ -20,17 +20,19 @@ var claimScript = newScript("claim")
 // Demand is what an instance has room for.
 type Demand struct {
 	Messages int
+	Prefetch int // how many of those could not start at once
 	Bytes    int
 }
 
 // Delivery is a claimed message.
 type Delivery struct {
 	Envelope
-	ID       int64
-	Failures int
-	Crashes  int
-	Vanished bool  // the payload expired or was evicted
-	Err      error // the stored value could not be decoded
+	ID         int64
+	Failures   int
+	Crashes    int
+	AtMostOnce bool
+	Vanished   bool  // the payload expired or was evicted
+	Err        error // the stored value could not be decoded
 }
 
 // Gap is a run of messages that a consumer will never get.
@@ -58,6 +60,8 @@ type Claimed struct {
 	Granted    time.Duration // zero if the lease stays as it was
 	At         time.Time     // when the script ran, or a little earlier
 	Lapsed     bool          // another instance needs recovering
+	Busy       bool          // the consumer has a job to finish
+	Limited    bool          // it has limits, and so must not prefetch
 	UpkeepDue  bool
 
 	values []any // as stored, if the script returned them
@@ -68,12 +72,17 @@ type Claimed struct {
 // held nothing. If block is positive it first waits that long for a wake-up.
 // Read must follow.
 func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duration) (Claimed, error) {
-	r := in.request(claimScript, ceilMillis(in.lease), in.generation, min(demand.Messages, MaxClaim), demand.Bytes)
+	if block > 0 && in.atMostOnce {
+		return in.claimDirectly(ctx, demand, block)
+	}
+	return in.claim(ctx, demand, block, "")
+}
+
+func (in *Instance) claim(ctx context.Context, demand Demand, block time.Duration, adopted string) (Claimed, error) {
+	r := in.request(claimScript, ceilMillis(in.lease), in.generation,
+		min(demand.Messages, MaxClaim), demand.Bytes, demand.Messages-demand.Prefetch, adopted)
 	if block > 0 {
-		// Redis 6.2 can round a timeout of 1 ms down to "for ever".
-		block = max(block, 2*time.Millisecond)
-		seconds := strconv.FormatFloat(block.Seconds(), 'f', 3, 64)
-		r.before = []link.Command{{Name: "BLPOP", Args: []any{in.store.prefix + "wake:" + in.consumer, seconds}}}
+		r.before = []link.Command{blpop(block, in.wakeKey())}
 		r.allow.Block = block
 	}
 	var (
@@ -84,7 +93,7 @@ func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duratio
 	)
 	asked := time.Now()
 	err := scan(in.claiming.eval(ctx, r))(&ids, &attempts, &c.values, &c.bytes, &gap,
-		&next, &wait, &granted, &now, &c.Lapsed, &c.UpkeepDue)
+		&next, &wait, &granted, &now, &c.Lapsed, &c.UpkeepDue, &c.Busy, &c.Limited)
 	if err != nil {
 		return Claimed{}, err
 	}
@@ -95,6 +104,7 @@ func (in *Instance) Claim(ctx context.Context, demand Demand, block time.Duratio
 	c.Deliveries = make([]Delivery, len(fields))
 	for i, field := range fields {
 		d := &c.Deliveries[i]
+		d.AtMostOnce = in.atMostOnce
 		if d.ID, err = strconv.ParseInt(field, 10, 64); err != nil {
 			return Claimed{}, unexpected(err)
 		}

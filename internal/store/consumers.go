@@ -1,13 +1,16 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/gomodule/redigo/redis"
+	"github.com/google/uuid"
 )
 
 // MaxConsumers keeps a publish short, and a reference count within 2 bytes.
@@ -22,9 +25,32 @@ var (
 
 // Rules are a consumer's stored settings, as the scripts read them.
 type Rules struct {
-	MaxBacklog int    `json:"max_backlog,omitempty"`
-	Overflow   string `json:"overflow,omitempty"`
+	MaxBacklog  int      `json:"max_backlog,omitempty"`
+	Overflow    string   `json:"overflow,omitempty"`
+	Subjects    []string `json:"subjects,omitempty"`
+	Ordered     bool     `json:"ordered,omitempty"`
+	AtMostOnce  bool     `json:"at_most_once,omitempty"`
+	MaxInFlight int      `json:"max_in_flight,omitempty"`
+	Rate        int      `json:"rate,omitempty"`
+	RatePer     int64    `json:"rate_per,omitempty"` // ms
+
+	Start Start `json:"-"` // of a new consumer; not stored
 }
+
+// Check refuses rules that cannot go together.
+func (r Rules) Check() error {
+	if r.AtMostOnce && (r.Ordered || r.MaxInFlight > 0 || r.Rate > 0 || r.Start != Start{}) {
+		return Invalid("an at-most-once consumer cannot be ordered, limited in flight or in rate, or start in the past: plain clients take from its list unchecked")
+	}
+	return nil
+}
+
+// listenerMark starts the name of every listener, and of no consumer.
+const listenerMark = "~"
+
+// NewListenerName returns a name under which a consumer is a listener: it is
+// not listed, and is removed when its instance stops renewing.
+func NewListenerName() string { return listenerMark + uuid.NewString() }
 
 // encode returns "" for the defaults, which are not stored.
 func (r Rules) encode() string {
@@ -51,28 +77,28 @@ type RuleChange func(Rules) (Rules, error)
 // queue if need be. If the consumer exists, the change must make no difference.
 func (s *Store) Register(ctx context.Context, name string, change RuleChange) error {
 	wanted, err := change(Rules{})
-	if err != nil {
+	if err = cmp.Or(err, CheckName("consumer", name)); err != nil {
 		return err
 	}
 	stored, err := s.Ensure(ctx, name, wanted)
 	if err != nil {
 		return err
 	}
-	if wanted, err = change(stored); err != nil || wanted.encode() != stored.encode() {
+	if again, err := change(stored); err != nil || again.encode() != stored.encode() {
 		return fmt.Errorf("%w: %q in queue %q; reconfigure it to change them", ErrConflict, name, s.name)
 	}
-	return nil
+	if wanted.Start != (Start{}) {
+		_, err = s.finishJob(ctx, name)
+	}
+	return err
 }
 
 // Ensure adds a consumer unless it exists, and returns the rules that it has.
 func (s *Store) Ensure(ctx context.Context, name string, rules Rules) (Rules, error) {
-	if err := CheckName("consumer", name); err != nil {
-		return Rules{}, err
-	}
 	for {
 		var done bool
 		var stored string
-		err := scan(s.run(ctx, registerScript, name, rules.encode(), MaxConsumers))(&done, &stored)
+		err := scan(s.run(ctx, registerScript, name, rules.encode(), MaxConsumers, rules.Start.kind, rules.Start.value))(&done, &stored)
 		switch {
 		case done:
 			return decodeRules(stored)
@@ -102,10 +128,7 @@ func (s *Store) Reconfigure(ctx context.Context, name string, change RuleChange)
 	stored, err := redis.String(s.runFor(ctx, rulesScript, name))
 	for err == nil {
 		var rules Rules
-		if rules, err = decodeRules(stored); err == nil {
-			rules, err = change(rules)
-		}
-		if err != nil || rules.encode() == stored {
+		if rules, err = changeRules(stored, change); err != nil || rules.encode() == stored {
 			break
 		}
 		stored, err = redis.String(s.run(ctx, rulesScript, name, stored, rules.encode()))
@@ -113,22 +136,47 @@ func (s *Store) Reconfigure(ctx context.Context, name string, change RuleChange)
 	return err
 }
 
+func changeRules(stored string, change RuleChange) (Rules, error) {
+	before, err := decodeRules(stored)
+	if err != nil {
+		return Rules{}, err
+	}
+	after, err := change(before)
+	switch {
+	case err != nil:
+	case after.AtMostOnce != before.AtMostOnce:
+		err = Invalid("a consumer cannot become at-most-once; register a new one")
+	case after.Start != Start{}:
+		err = Invalid("only a new consumer has a start; rewind this one")
+	}
+	return after, err
+}
+
 // Unregister removes a consumer and releases all that it had.
 func (s *Store) Unregister(ctx context.Context, name string) error {
+	if err := CheckName("consumer", name); err != nil {
+		return err
+	}
+	return s.Retire(ctx, name)
+}
+
+// Retire is Unregister for a name that may be a listener's.
+func (s *Store) Retire(ctx context.Context, name string) error {
 	return s.retire(ctx, name, "begin")
 }
 
 func (s *Store) retire(ctx context.Context, name, step string) error {
 	for ; ; step = "continue" {
-		if done, err := redis.Bool(s.runFor(ctx, unregisterScript, name, step)); done || err != nil {
+		if done, err := redis.Bool(s.run(ctx, unregisterScript, name, step)); done || err != nil {
 			return err
 		}
 	}
 }
 
-// Consumers returns the registered names, sorted.
+// Consumers returns the registered names, sorted, without the listeners.
 func (s *Store) Consumers(ctx context.Context) ([]string, error) {
 	names, err := redis.Strings(s.run(ctx, consumersScript))
+	names = slices.DeleteFunc(names, func(name string) bool { return strings.HasPrefix(name, listenerMark) })
 	slices.Sort(names)
 	return names, err
 }

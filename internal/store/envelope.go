@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"strconv"
@@ -33,7 +34,7 @@ type Envelope struct {
 // result shares no memory with e.
 func (e Envelope) encode() ([]byte, error) {
 	headers, err := encodeHeaders(e.Headers)
-	if err != nil {
+	if err = cmp.Or(err, checkSubject(e.Subject), checkText("key", e.Key, maxSubject)); err != nil {
 		return nil, err
 	}
 	b := make([]byte, 0, 4+len(e.Subject)+len(e.Key)+len(headers)+len(e.Payload))

@@ -70,6 +70,12 @@ func (s *Store) failure(code, detail string) error {
 		err = fmt.Errorf("%w: %q", ErrWrongType, detail)
 	case "nobody":
 		err = fmt.Errorf("%w: register one for queue %q", ErrNoConsumers, s.name)
+	case "unmatched":
+		err = fmt.Errorf("%w: no filter in queue %q matches its subject", ErrNoConsumers, s.name)
+	case "atmostonce":
+		err = Invalid("an at-most-once consumer cannot be %s", detail)
+	case "busy":
+		err = errBusy
 	case "crowded":
 		err = Invalid("queue %q has reached the limit of %s consumers", s.name, detail)
 	case "lease", "stale":

@@ -125,7 +125,11 @@ func (s *Store) Status(ctx context.Context, id int64) (Stored, map[string]string
 	states := make(map[string]string, len(names))
 	for _, name := range names {
 		for step := 0; states[name] == ""; step++ {
-			if states[name], err = redis.String(s.run(ctx, locateScript, name, id, step)); err != nil {
+			err := s.betweenJobs(ctx, name, func() (err error) {
+				states[name], err = redis.String(s.run(ctx, locateScript, name, id, step))
+				return err
+			})
+			if err != nil {
 				return Stored{}, nil, err
 			}
 		}

@@ -20,8 +20,8 @@ var (
 // Instance is one lease of a consumer, from Join until it is lost or left.
 //
 // It has two connections of its own. One goroutine at a time may use the
-// first (Join, Claim, Upkeep, Sync, Leave), and one the second (Settle,
-// Renew). Each method makes one attempt. After a failed Claim, call Sync.
+// first (Join, Claim, Read, Upkeep, JobStep, Sync, Leave), and one the second
+// (Settle, Renew). Each method makes one attempt. After a failed Claim, call Sync.
 type Instance struct {
 	store    *Store
 	consumer string
@@ -30,6 +30,7 @@ type Instance struct {
 
 	claiming   line
 	generation int64
+	atMostOnce bool
 	clock      clock
 
 	settling line
@@ -65,6 +66,7 @@ type Joined struct {
 	Granted      time.Duration // 0 if the consumer is not registered
 	Unregistered bool          // it was removed on purpose, and not lost by Redis
 	Rules        Rules
+	Since        int64 // the last ID issued before a listener was registered
 }
 
 // Join asks for the lease.
@@ -72,10 +74,11 @@ func (in *Instance) Join(ctx context.Context) (Joined, error) {
 	var j Joined
 	var ms int64
 	var rules string
-	err := scan(in.claiming.eval(ctx, in.request(joinScript, ceilMillis(in.lease))))(&j.Epoch, &ms, &j.Unregistered, &rules)
+	err := scan(in.claiming.eval(ctx, in.request(joinScript, ceilMillis(in.lease))))(&j.Epoch, &ms, &j.Unregistered, &rules, &j.Since)
 	if err == nil {
 		j.Granted = millis(ms)
 		j.Rules, err = decodeRules(rules)
+		in.atMostOnce = j.Rules.AtMostOnce
 	}
 	return j, err
 }
@@ -126,6 +129,13 @@ func (in *Instance) Renew(ctx context.Context, cutoff time.Time, maxAttempts int
 // is waiting.
 func (in *Instance) Upkeep(ctx context.Context) (more bool, err error) {
 	return redis.Bool(in.claiming.try(ctx, in.store.upkeep))
+}
+
+// JobStep does one step of the purge or replay that keeps the consumer from
+// claiming, and reports whether that is over.
+func (in *Instance) JobStep(ctx context.Context) (done bool, err error) {
+	err = scan(in.claiming.eval(ctx, request{script: jobScript, args: []any{in.consumer}}))(&done)
+	return done, err
 }
 
 // line is a dedicated connection that is dialled again when it breaks.

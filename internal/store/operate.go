@@ -10,7 +10,6 @@ import (
 
 var (
 	cancelScript = newScript("cancel")
-	purgeScript  = newScript("purge")
 	exhumeScript = newScript("exhume")
 	pauseScript  = newScript("pause")
 )
@@ -25,21 +24,6 @@ func (s *Store) Cancel(ctx context.Context, id int64) error {
 		return fmt.Errorf("%w: message %d of queue %q is not scheduled", ErrTooLate, id, s.name)
 	}
 	return nil
-}
-
-// Purge discards what a consumer has waiting, and returns how many that was.
-func (s *Store) Purge(ctx context.Context, name string) (total int64, err error) {
-	if err := CheckName("consumer", name); err != nil {
-		return 0, err
-	}
-	t := newTicket()
-	for last := int64(0); ; {
-		var n int64
-		if err := s.runOnce(ctx, &t, purgeScript, []any{name, last}, &n, &last); err != nil || n == 0 {
-			return total, err
-		}
-		total += n
-	}
 }
 
 // Fate is what an operator does with dead letters.
@@ -72,7 +56,10 @@ func (s *Store) exhume(ctx context.Context, name string, fate Fate, first, last 
 	}
 	for t := newTicket(); first <= last; first++ {
 		var n int64
-		if err := s.runOnce(ctx, &t, exhumeScript, []any{name, string(fate), first, last}, &n, &first); err != nil || n == 0 {
+		err := s.betweenJobs(ctx, name, func() error {
+			return s.runOnce(ctx, &t, exhumeScript, []any{name, string(fate), first, last}, &n, &first)
+		})
+		if err != nil || n == 0 {
 			return total, err
 		}
 		total += n

@@ -13,7 +13,16 @@ import (
 
 const maxIdempotencyKey = 512
 
-var publishScript = newScript("publish")
+var (
+	publishScript = newScript("publish")
+	plainScript   = newScript("plain")
+)
+
+// PlainScript returns the Lua with which other languages publish.
+func PlainScript() string {
+	source, _ := plainScript.load()
+	return source
+}
 
 // Outgoing is a message to publish.
 type Outgoing struct {
@@ -127,7 +136,7 @@ func (s *Store) publish(ctx context.Context, conn *link.Conn, t ticket, group []
 	var (
 		bodies, words []any
 		extras        []extra
-		sizes         []byte
+		sizes         = []byte{'['}
 		allow         link.Allowance
 	)
 	for number, c := range group {
@@ -139,9 +148,10 @@ func (s *Store) publish(ctx context.Context, conn *link.Conn, t ticket, group []
 			bodies = append(bodies, body)
 		}
 		words = append(words, c.words...)
-		sizes = append(strconv.AppendInt(sizes, int64(len(c.bodies)), 10), ' ')
+		sizes = append(strconv.AppendInt(sizes, int64(len(c.bodies)), 10), ',')
 		allow.Bytes += c.bytes
 	}
+	sizes[len(sizes)-1] = ']'
 	listed, err := jsonList(extras)
 	if err != nil {
 		return publishReply{}, err

@@ -15,6 +15,7 @@ var statsScript = newScript("stats")
 type Stats struct {
 	Published int64
 	Scheduled int64
+	Listeners int
 	Consumers []ConsumerStats
 }
 
@@ -45,7 +46,7 @@ func (s *Store) Stats(ctx context.Context) (Stats, error) {
 	for {
 		page := names[:min(len(names), statsPage)]
 		var rows []any
-		if err := scan(s.run(ctx, statsScript, redis.Args{}.AddFlat(page)...))(&stats.Published, &stats.Scheduled, &rows); err != nil {
+		if err := scan(s.run(ctx, statsScript, redis.Args{}.AddFlat(page)...))(&stats.Published, &stats.Scheduled, &stats.Listeners, &rows); err != nil {
 			return Stats{}, err
 		}
 		for i, row := range rows {

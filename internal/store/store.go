@@ -95,6 +95,7 @@ func (s *Store) closed() error {
 type Settings struct {
 	TTL         *time.Duration
 	DedupWindow *time.Duration
+	Retention   *time.Duration
 }
 
 // Settings reads the queue's settings.
@@ -103,13 +104,13 @@ func (s *Store) Settings(ctx context.Context) (Settings, error) {
 	if err != nil {
 		return Settings{}, err
 	}
-	return Settings{TTL: new(millis(ms[0])), DedupWindow: new(millis(ms[1]))}, nil
+	return Settings{TTL: new(millis(ms[0])), DedupWindow: new(millis(ms[1])), Retention: new(millis(ms[2]))}, nil
 }
 
 // Configure creates the queue if need be and changes its settings.
 func (s *Store) Configure(ctx context.Context, change Settings) error {
 	fields := map[string]int64{}
-	for field, d := range map[string]*time.Duration{"ttl": change.TTL, "dedup": change.DedupWindow} {
+	for field, d := range map[string]*time.Duration{"ttl": change.TTL, "dedup": change.DedupWindow, "retention": change.Retention} {
 		if d != nil {
 			fields[field] = ceilMillis(*d)
 		}

@@ -1,5 +1,9 @@
 --include lease
+--include limits
+--include order
 --include requeue
+--include rules
+--include subjects
 --include wake
 -- Moves messages from a consumer's list into an instance's holdings, and
 -- renews its lease if it held nothing.
@@ -8,6 +12,8 @@
 -- ARGV[5]     the instance's generation
 -- ARGV[6]     the most messages to take
 -- ARGV[7]     the most bytes to take; one message is always allowed
+-- ARGV[8]     the most that it can start at once, for a consumer with limits
+-- ARGV[9]     "" or an ID that an at-most-once instance has popped itself
 -- Returns {
 --   IDs, separated by spaces
 --   their entries in attempts, if any has one
@@ -20,10 +26,13 @@
 --   the time
 --   1 if another instance has lapsed
 --   1 if upkeep is due
+--   1 if the consumer has a job to finish first
+--   1 if it has limits
 -- }
 
 local IDLE_WAIT = 3000
 local INLINE = 8
+local PARK_STEP = SLICE / 4
 local UPKEEP_SLACK = 15000 -- producers do the upkeep of a busy queue
 
 local name, instance, lease = ARGV[2], ARGV[3], tonumber(ARGV[4])
@@ -32,24 +41,26 @@ local state, held, ready = prefix .. 'state:' .. name, prefix .. 'held:' .. name
 local retry, suspects = prefix .. 'retry:' .. name, prefix .. 'suspects:' .. name
 local attempts = prefix .. 'attempts:' .. name
 
-local generation, suspect, gaps, report, reporter, reportAt, paused = unpack(checked('HMGET', state,
-  'generation:' .. instance, 'suspect:' .. instance, 'gaps', 'report', 'reporter', 'report_at', 'paused'))
+local generation, suspect, gaps, report, reporter, reportAt, paused, job = unpack(checked('HMGET', state,
+  'generation:' .. instance, 'suspect:' .. instance, 'gaps', 'report', 'reporter', 'report_at', 'paused', 'job'))
 if not generation then fail('lease', instance) end
 if generation ~= ARGV[5] then fail('stale', instance) end
 local holding = checked('SCARD', held)
 local lapse = firstLapse(name, instance)
-local troubled = not paused and call('EXISTS', attempts, retry, suspects) > 0
+local rules = readRules(name)
+if rules.ordered then checkOrderKeys(name) end
+local troubled = not (paused or job) and call('EXISTS', attempts, retry, suspects) > 0
 if troubled then checkRequeueKeys(name) end
 
 call('DEL', prefix .. 'wake:' .. name)
 
-local ids, timer, after = {}, queue.due, 'block'
+local ids, timer, retryAt, after = {}, queue.due, math.huge, 'block'
 
-local function promoteRetries()
-  local due = checked('ZRANGEBYSCORE', retry, '-inf', int(now), 'LIMIT', '0', int(room))
+local function promoteRetries(most)
+  local due = checked('ZRANGEBYSCORE', retry, '-inf', int(now), 'LIMIT', '0', int(most))
   sliced('ZREM', retry, due)
   requeue(name, due)
-  timer = math.min(timer, tonumber(call('ZRANGE', retry, '0', '0', 'WITHSCORES')[2] or '') or timer)
+  retryAt = tonumber(call('ZRANGE', retry, '0', '0', 'WITHSCORES')[2] or '') or retryAt
 end
 
 -- drain reports whether this is the one instance that takes nothing more, so as
@@ -110,25 +121,73 @@ local function weigh()
   return total
 end
 
+-- takeReady takes up to count IDs from the list. In order, it also parks those
+-- whose key is taken.
+local function takeReady(count)
+  local wanted, examined = #ids + count, 0
+  repeat
+    local asked = rules.ordered and math.min(wanted - #ids, PARK_STEP) or count
+    local popped = checked('LPOP', ready, int(asked)) or {}
+    if #ids == 0 and not rules.ordered then
+      ids = onlyIDs(popped)
+    else
+      for _, id in ipairs(onlyIDs(popped)) do
+        local key = rules.ordered and select(2, readHeader(id)) or ''
+        if key == '' or ownOrPark(name, id, key) then ids[#ids + 1] = id end
+      end
+    end
+    if #popped < asked then return end
+    examined = examined + asked
+  until not rules.ordered or #ids == wanted or examined >= PARK_STEP
+  if call('LLEN', ready) > 0 then after = 'claim' end
+end
+
+local function take()
+  if troubled then
+    room = takeSuspect()
+    if call('ZCARD', suspects) > 0 then timer = math.min(timer, now + 100) end
+  end
+  if room > 0 then takeReady(room) else after, timer = 'pause', math.min(timer, now + 100) end
+end
+
+-- takeWithinLimits takes only what can start at once, so that the limits hold
+-- for handlers and not just for claims.
+local function takeWithinLimits()
+  local free = rules.max_in_flight and rules.max_in_flight - countInFlight(name) or math.huge
+  local allowed, spend = math.huge, nil
+  if rules.rate then allowed, spend = rateAllowance(name, rules) end
+  room = math.max(0, math.min(room, tonumber(ARGV[8]), free, allowed))
+  if room > 0 then
+    take()
+  elseif call('EXISTS', ready, suspects) > 0 then
+    after = 'claim'
+  end
+  local turn = spend and spend(#ids)
+  if after == 'block' and retryAt <= now then after = 'claim' end
+  if #ids >= free then
+    call('HSET', state, 'capped', '1') -- the next settle wakes an instance
+    after = 'block'
+  elseif #ids >= allowed and after == 'claim' then
+    after, timer = 'pause', math.min(timer, turn)
+  end
+end
+
 if suspect and call('SISMEMBER', held, suspect) == 0 then
   call('HDEL', state, 'suspect:' .. instance)
   suspect = false
 end
-if troubled then
-  promoteRetries()
-  room = takeSuspect()
-  if call('ZCARD', suspects) > 0 then timer = math.min(timer, now + 100) end
-end
-if paused then
+if troubled then promoteRetries(room) end
+-- Retries that are overdue have just filled the list, which speaks for them.
+if retryAt > now or not (rules.max_in_flight or rules.rate) then timer = math.min(timer, retryAt) end
+if ARGV[9] ~= '' then
+  ids = onlyIDs({ARGV[9]})
+  after = 'claim'
+elseif paused or job then
   room = 0
-elseif room > 0 then
-  local popped = checked('LPOP', ready, int(room)) or {}
-  if #popped == room and call('LLEN', ready) > 0 then after = 'claim' end
-  local first = ids[1]
-  ids = onlyIDs(popped)
-  if first then table.insert(ids, 1, first) end
+elseif rules.max_in_flight or rules.rate then
+  takeWithinLimits()
 else
-  after, timer = 'pause', math.min(timer, now + 100)
+  take()
 end
 
 local entries, values, bytes = {}, {}, 0
@@ -170,4 +229,6 @@ return {
   granted, now,
   lapsed and 1 or 0,
   now >= math.min(queue.upkeep + UPKEEP_SLACK, queue.due) and 1 or 0,
+  job and 1 or 0,
+  (rules.max_in_flight or rules.rate) and 1 or 0,
 }

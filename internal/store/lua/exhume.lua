@@ -1,4 +1,5 @@
 --include dead
+--include jobs
 --include known
 --include lanes
 --include wake
@@ -16,7 +17,7 @@ return once(function()
   requireConsumer(name)
   checkDeadKeys(name)
   checked('LLEN', ready)
-  checked('HLEN', prefix .. 'state:' .. name)
+  requireNoJob(name)
   local ids = call('ZRANGEBYSCORE', prefix .. 'dead:' .. name, ARGV[7], ARGV[8], 'LIMIT', '0', int(SLICE / 5))
   if #ids == 0 then return '0 0' end
   if ARGV[6] == 'retry' then

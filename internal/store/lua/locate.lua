@@ -1,3 +1,4 @@
+--include jobs
 --include known
 -- One step of finding where a consumer has a message. The list is searched
 -- from its tail, so that an ID which moves meanwhile is met, not passed.
@@ -9,9 +10,10 @@
 local WINDOW = 5 * SLICE
 local name, id, searched = ARGV[2], ARGV[3], ARGV[4] * WINDOW
 requireQueue()
+requireNoJob(name)
 
 if checked('ZSCORE', prefix .. 'scheduled', id) then return 'scheduled' end
-for kind, state in pairs({['retry:'] = 'retrying', ['dead:'] = 'dead', ['suspects:'] = 'ready'}) do
+for kind, state in pairs({['retry:'] = 'retrying', ['dead:'] = 'dead', ['suspects:'] = 'ready', ['parked:'] = 'ready'}) do
   if checked('ZSCORE', prefix .. kind .. name, id) then return state end
 end
 for _, instance in ipairs(checked('ZRANGE', prefix .. 'instances:' .. name, '0', '-1')) do

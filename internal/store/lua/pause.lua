@@ -1,4 +1,5 @@
 --include known
+--include rules
 --include wake
 -- Pauses or resumes a consumer.
 --
@@ -7,6 +8,7 @@
 
 local name, state = ARGV[2], prefix .. 'state:' .. ARGV[2]
 requireConsumer(name)
+if ARGV[3] == '1' and readRules(name).at_most_once then fail('atmostonce', 'paused') end
 checked('HDEL', state, 'paused')
 if ARGV[3] == '1' then call('HSET', state, 'paused', '1') else wake(name) end
 return 1

@@ -1,6 +1,6 @@
 --include ids
 --include known
--- Lists a consumer's ready messages: its suspects, then its list.
+-- Lists a consumer's ready messages: its suspects, the parked, then its list.
 --
 -- ARGV[2]     consumer
 -- ARGV[3..4]  how many to skip, and the most to list
@@ -19,5 +19,7 @@ local function take(count, range, key)
 end
 
 take('ZCARD', 'ZRANGE', prefix .. 'suspects:' .. name)
+take('ZCARD', 'ZRANGE', prefix .. 'parked:' .. name)
+take('LLEN', 'LRANGE', prefix .. 'kept:' .. name)
 take('LLEN', 'LRANGE', prefix .. 'ready:' .. name)
 return ids

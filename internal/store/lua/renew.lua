@@ -2,6 +2,7 @@
 --include lease
 --include requeue
 --include revoke
+--include rules
 --include wake
 -- Renews an instance's lease, and does one step of recovering a lapsed one.
 --
@@ -27,9 +28,14 @@ local function recover(victim)
   checkRequeueKeys(name)
   checkDeadKeys(name)
 
+  local atMostOnce = readRules(name).at_most_once
   revoke(name, victim)
   local isolated = call('HGET', state, 'suspect:' .. victim)
   local ids, back, counted = call('SPOP', held, int(SLICE)), {}, {}
+  if atMostOnce then
+    miss(name, ids, 'abandoned')
+    ids = {}
+  end
   for i, entry in ipairs(sliced('HMGET', attempts, ids)) do
     local id, failures, crashes = ids[i], parseAttempts(entry)
     if id == isolated and crashes >= ALONE and failures + crashes + 1 >= tonumber(ARGV[6]) then

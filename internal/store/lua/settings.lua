@@ -1,5 +1,5 @@
 --include known
--- Returns the queue's settings in ms: {TTL, deduplication window}.
+-- Returns the queue's settings in ms: {TTL, deduplication window, retention}.
 
 requireQueue()
-return call('HMGET', KEYS[1], 'ttl', 'dedup')
+return call('HMGET', KEYS[1], 'ttl', 'dedup', 'retention')

@@ -21,8 +21,8 @@
 local name, instance, sequence, count = ARGV[2], ARGV[3], ARGV[4], tonumber(ARGV[6])
 local state, held = prefix .. 'state:' .. name, prefix .. 'held:' .. name .. ':' .. instance
 
-local generation, settled, reporter = unpack(checked('HMGET', state,
-  'generation:' .. instance, 'settled:' .. instance, 'reporter'))
+local generation, settled, reporter, capped = unpack(checked('HMGET', state,
+  'generation:' .. instance, 'settled:' .. instance, 'reporter', 'capped'))
 if not generation then fail('lease', instance) end
 local last, answer = string.match(settled or '0 ', '^(%d+) (.*)$')
 if tonumber(last) >= tonumber(sequence) then return answer == '' and {{}, {}} or cjson.decode(answer) end
@@ -86,7 +86,8 @@ for _, outcome in ipairs(outcomes) do
 end
 missVanished(name, vanished)
 finish(name, committed, 'acknowledged')
-if #outcomes > #committed then wake(name) end -- there may be a new timer or a gap
+if capped or #outcomes > #committed then wake(name) end -- there may be room, a new timer or a gap
+if capped then call('HDEL', state, 'capped') end
 
 answer = #refused + #failed > 0 and cjson.encode({refused, failed}) or ''
 call('HSET', state, 'settled:' .. instance, sequence .. ' ' .. answer)

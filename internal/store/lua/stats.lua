@@ -1,7 +1,7 @@
 -- Counts what consumers have, in time that does not depend on their backlogs.
 --
 -- ARGV[2..]  consumers
--- Returns {last ID, scheduled, one row for each consumer}; a row is {ready,
+-- Returns {last ID, scheduled, listeners, a row for each consumer}; a row is {ready,
 -- in flight, retrying, dead, age of the oldest in ms, live instances, missed,
 -- acknowledged, retried, died, removed, paused}.
 
@@ -14,6 +14,7 @@ end
 
 local function row(name)
   local ready, suspects = prefix .. 'ready:' .. name, prefix .. 'suspects:' .. name
+  local parked = prefix .. 'parked:' .. name
   local inFlight, live = 0, 0
   local instances = checked('ZRANGE', prefix .. 'instances:' .. name, '0', '-1', 'WITHSCORES')
   for i = 1, #instances, 2 do
@@ -24,11 +25,11 @@ local function row(name)
     'missed', 'acknowledged', 'retried', 'died', 'removed', 'paused')
   for i = 1, #counters do counters[i] = tonumber(counters[i] or '') or 0 end
   return {
-    checked('LLEN', ready) + checked('ZCARD', suspects),
+    checked('LLEN', ready) + checked('LLEN', prefix .. 'kept:' .. name) + checked('ZCARD', suspects) + checked('ZCARD', parked),
     inFlight,
     checked('ZCARD', prefix .. 'retry:' .. name),
     checked('ZCARD', prefix .. 'dead:' .. name),
-    math.max(age(call('LINDEX', ready, '0')), age(call('ZRANGE', suspects, '0', '0')[1])),
+    math.max(age(call('LINDEX', ready, '0')), age(call('ZRANGE', suspects, '0', '0')[1]), age(call('ZRANGE', parked, '0', '0')[1])),
     live,
     unpack(counters),
   }
@@ -36,4 +37,9 @@ end
 
 local rows = {}
 for i = 2, #ARGV do rows[i - 1] = row(ARGV[i]) end
-return {tonumber(checked('GET', prefix .. 'nextid')) or 0, checked('ZCARD', prefix .. 'scheduled'), rows}
+return {
+  tonumber(checked('GET', prefix .. 'nextid')) or 0,
+  checked('ZCARD', prefix .. 'scheduled'),
+  checked('ZCARD', prefix .. 'listeners'),
+  rows,
+}

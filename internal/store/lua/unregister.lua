@@ -11,6 +11,6 @@ allowWhenFull()
 if checked('SISMEMBER', prefix .. 'leaving', name) == 0 then
   if ARGV[3] ~= 'begin' then return 1 end
   requireConsumer(name)
-  beginRetiring(name)
+  beginRetiring(name, string.sub(name, 1, 1) ~= '~')
 end
 return retireStep(name) and 1 or 0

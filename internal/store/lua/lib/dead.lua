@@ -15,6 +15,7 @@ local function bury(name, id, attempts, reason)
   call('HSET', prefix .. 'errors:' .. name, id, format('%d %d ', now, attempts) .. reason)
   call('HDEL', prefix .. 'attempts:' .. name, id)
   call('HINCRBY', prefix .. 'state:' .. name, 'died', '1')
+  leaveLines(name, {id})
 end
 
 -- exhume takes IDs out of the dead letters; they keep their references.

@@ -1,3 +1,4 @@
+--include order
 --include release
 -- The end of a message's life for one consumer.
 
@@ -6,7 +7,10 @@
 local function finish(name, ids, counter)
   if #ids == 0 then return end
   local attempts = prefix .. 'attempts:' .. name
-  if call('EXISTS', attempts) == 1 then redis.pcall('HDEL', attempts, unpack(ids)) end
+  if call('EXISTS', attempts, prefix .. 'order:' .. name) > 0 then
+    redis.pcall('HDEL', attempts, unpack(ids))
+    leaveLines(name, ids)
+  end
   release(ids)
   call('HINCRBY', prefix .. 'state:' .. name, counter, int(#ids))
 end

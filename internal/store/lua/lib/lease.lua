@@ -5,9 +5,16 @@
 
 -- An instance that holds nothing renews only when its BLPOP times out.
 local IDLE_LEASE = 7000
+local RECONNECT = 300
 
 local function extendLease(name, instance, lease, holding)
-  if not holding then lease = math.max(lease, IDLE_LEASE) end
+  if string.sub(name, 1, 1) == '~' then
+    -- A listener's registration lapses too: a whole lease after the outage
+    -- began, which may be just before its next renewal.
+    redis.pcall('ZADD', prefix .. 'listeners', 'XX', int(now + math.floor(lease * 4 / 3) + RECONNECT), name)
+  elseif not holding then
+    lease = math.max(lease, IDLE_LEASE)
+  end
   call('ZADD', prefix .. 'instances:' .. name, int(now + lease), instance)
   return lease
 end

@@ -58,7 +58,7 @@ local function allowWhenFull()
   call('DEL', ABSENT)
 end
 
-local meta = checked('HMGET', KEYS[1], 'format', 'ttl', 'large', 'upkeep', 'due')
+local meta = checked('HMGET', KEYS[1], 'format', 'ttl', 'large', 'upkeep', 'due', 'retention')
 if meta[1] and (tonumber(meta[1]) or math.huge) > FORMAT then fail('format', meta[1]) end
 local queue = {
   exists = meta[1],
@@ -66,6 +66,7 @@ local queue = {
   large = tonumber(meta[3]) or 0, -- no payload after this ID is large
   upkeep = tonumber(meta[4]) or 0, -- when upkeep is next due
   due = tonumber(meta[5]) or math.huge, -- when a scheduled message is
+  retention = tonumber(meta[6]) or 0,
 }
 
 local clock = call('TIME')

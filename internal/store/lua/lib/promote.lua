@@ -11,16 +11,17 @@ local function promoteStep()
     checked('STRLEN', chunkKey(math.floor(due[i] / CHUNK)))
     ids[#ids + 1] = due[i]
   end
+  local mark = checked('GET', prefix .. 'nextid') or '0'
   for i, id in ipairs(ids) do
-    local expiry = math.floor(tonumber(due[2 * i])) + queue.ttl
-    if #audience > 0 and expiry > now then
-      call('PEXPIRE', prefix .. 'message:' .. id, int(expiry - now))
-    else
-      call('DEL', prefix .. 'message:' .. id)
-    end
-    writeRefs(tonumber(id), packCount(#audience), packExpiry(expiry))
+    local message, subject = prefix .. 'message:' .. id, audience.readsSubjects and readHeader(id) or ''
+    -- Without its payload the subject is unknown, so all are told of the gap.
+    local r = route(audience, call('EXISTS', message) == 1 and subject)
+    local expiry = math.floor(tonumber(due[2 * i])) + r.life
+    if expiry > now then call('PEXPIRE', message, int(expiry - now)) else call('DEL', message) end
+    writeRefs(tonumber(id), r.count, packExpiry(expiry))
+    address(audience, r, id, mark, subject)
   end
   sliced('ZREM', prefix .. 'scheduled', ids)
-  fanOut(audience, ids)
+  fanOut(audience)
   return noteNextDue() <= now
 end

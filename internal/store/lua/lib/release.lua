@@ -1,5 +1,5 @@
 --include refs
--- Giving up references, and deleting the payloads that nobody needs.
+-- Giving up references, and deleting or retaining the payloads that nobody needs.
 
 -- releaseRun releases ids[from..to], whose slots in one chunk lie between low
 -- and high, and appends the keys of unneeded payloads to freed.
@@ -44,5 +44,9 @@ local function release(ids)
     releaseRun(ids, from, to, base, low, high, freed)
     from = to + 1
   end
-  if #freed > 0 then call('DEL', unpack(freed)) end
+  if queue.retention > 0 then
+    for _, key in ipairs(freed) do call('PEXPIRE', key, int(queue.retention)) end
+  elseif #freed > 0 then
+    call('DEL', unpack(freed))
+  end
 end

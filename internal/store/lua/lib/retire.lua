@@ -6,8 +6,11 @@
 
 local NOTICE = '86400' -- seconds for which instances can learn that it was on purpose
 
-local function beginRetiring(name)
+local function beginRetiring(name, onPurpose)
   checkRequeueKeys(name)
+  checkOrderKeys(name)
+  checked('ZCARD', prefix .. 'listeners')
+  checked('SCARD', prefix .. 'busy')
   checkDeadKeys(name)
   checked('ZCARD', prefix .. 'retry:' .. name)
   checked('HLEN', prefix .. 'state:' .. name)
@@ -18,16 +21,19 @@ local function beginRetiring(name)
   call('SREM', prefix .. 'consumers', name)
   call('SADD', prefix .. 'leaving', name)
   call('HDEL', prefix .. 'rules', name)
+  call('ZREM', prefix .. 'listeners', name)
+  call('SREM', prefix .. 'busy', name)
+  call('HDEL', prefix .. 'state:' .. name, 'job')
   for _, instance in ipairs(instances) do revoke(name, instance) end
-  if #instances > 0 then call('SET', prefix .. 'unregistered:' .. name, '1', 'EX', NOTICE) end
+  if onPurpose and #instances > 0 then call('SET', prefix .. 'unregistered:' .. name, '1', 'EX', NOTICE) end
 end
 
 -- takeAny removes and returns some of the consumer's IDs, in whatever state.
 local function takeAny(name)
   local step = SLICE / 2
-  local ids = checked('LPOP', prefix .. 'ready:' .. name, int(step))
+  local ids = checked('LPOP', prefix .. 'ready:' .. name, int(step)) or checked('LPOP', prefix .. 'kept:' .. name, int(step))
   if ids then return onlyIDs(ids) end
-  for _, kind in ipairs({'retry:', 'suspects:', 'dead:'}) do
+  for _, kind in ipairs({'retry:', 'suspects:', 'parked:', 'dead:'}) do
     ids = checked('ZRANGE', prefix .. kind .. name, '0', int(step - 1))
     if #ids > 0 then
       if kind == 'dead:' then exhume(name, ids) else call('ZREM', prefix .. kind .. name, unpack(ids)) end
@@ -48,7 +54,9 @@ local function retireStep(name)
     release(ids)
     return false
   end
-  for _, kind in ipairs({'state:', 'wake:', 'attempts:', 'errors:'}) do call('UNLINK', prefix .. kind .. name) end
+  for _, kind in ipairs({'state:', 'wake:', 'attempts:', 'errors:', 'order:', 'lines:', 'seen:'}) do
+    call('UNLINK', prefix .. kind .. name)
+  end
   call('SREM', prefix .. 'leaving', name)
   return true
 end

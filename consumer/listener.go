@@ -1,0 +1,103 @@
+package consumer
+
+import (
+	"cmp"
+	"context"
+	"math"
+	"sync/atomic"
+
+	"github.com/fanlist/fanlist/internal/store"
+	"github.com/fanlist/fanlist/queue"
+)
+
+const defaultBuffer = 10_000
+
+// Listener gets every matching message in its own process, for as long as it
+// runs. Use one to invalidate a cache or to relay to connected clients.
+type Listener struct {
+	stop context.CancelFunc
+	done chan struct{}
+	err  error
+}
+
+// listening is what makes a Consumer a listener.
+type listening struct {
+	rules  store.Rules
+	lastID atomic.Int64 // all up to here was handled or reported as a gap
+}
+
+func (l *listening) passed(id int64) {
+	for last := l.lastID.Load(); id > last && !l.lastID.CompareAndSwap(last, id); {
+		last = l.lastID.Load()
+	}
+}
+
+// Subjects gives a listener only messages whose subject matches one of the
+// patterns; see queue.Subjects, which does the same for a consumer.
+func Subjects(patterns ...string) Option {
+	return func(o *options) (err error) {
+		o.subjects, err = store.CheckPatterns(patterns)
+		return err
+	}
+}
+
+// Buffer sets how many messages may wait for a listener in Redis. The default
+// is 10,000. Beyond that its oldest are dropped and it is told of a gap, so it
+// never blocks a publisher.
+func Buffer(n int) Option {
+	return func(o *options) error {
+		o.buffer = n
+		return store.CheckCount("Buffer", n, 1, math.MaxInt32)
+	}
+}
+
+// Listen calls handle for every message published after it returns, one at a
+// time and in order, until Stop is called or ctx ends. There are no retries; a
+// panic is logged. Workers, MaxAttempts and Backoff do not apply.
+//
+// A listener misses nothing across an outage shorter than its Lease. After a
+// longer one, or a crash, its registration and backlog are removed; if it comes
+// back it gets a gap with the reason Disconnected.
+func Listen(ctx context.Context, q *queue.Queue, handle func(context.Context, *Message), opts ...Option) (*Listener, error) {
+	c := configure(q, store.NewListenerName(), 1, handle == nil, append([]Option{Workers(1)}, opts...))
+	if c.invalid != nil {
+		return nil, c.invalid
+	}
+	if c.workers != 1 {
+		return nil, store.Invalid("a listener has one worker, so that it sees messages in order")
+	}
+	c.listening = &listening{rules: store.Rules{
+		Subjects: c.subjects, MaxBacklog: cmp.Or(c.buffer, defaultBuffer), Overflow: string(queue.DropOldest),
+	}}
+	c.handler = single(func(ctx context.Context, m *Message) error {
+		handle(ctx, m)
+		return nil
+	}, c.middleware)
+	if _, err := c.store.Ensure(ctx, c.name, c.listening.rules); err != nil {
+		return nil, err
+	}
+
+	ctx, stop := context.WithCancel(ctx)
+	l := &Listener{stop: stop, done: make(chan struct{})}
+	go func() {
+		defer close(l.done)
+		l.err = newInstance(ctx, c).run()
+		leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewellWait)
+		defer cancel()
+		_ = c.store.Retire(leaving, c.name) // otherwise it lapses
+	}()
+	return l, nil
+}
+
+// Stop ends the listener and waits for a running call of its function, so that
+// function must not call it. Messages that are still waiting are discarded.
+// Stopping again is harmless. The error is the one, if any, that ended the
+// listener early, such as a wrong password or a deleted queue.
+func (l *Listener) Stop() error {
+	l.stop()
+	<-l.done
+	return l.err
+}
+
+// Done is closed when the listener has ended, for whatever reason.
+func (l *Listener) Done() <-chan struct{} { return l.done }

@@ -1,0 +1,51 @@
+package store
+
+import (
+	"slices"
+	"strings"
+)
+
+const (
+	maxSubject  = 255 // bytes, also of a pattern and of a key
+	maxPatterns = 100
+)
+
+func checkSubject(subject string) error {
+	if subject == "" {
+		return nil
+	}
+	if strings.ContainsAny(subject, "*>") {
+		return Invalid("the subject %.300q has a wildcard; only patterns may", subject)
+	}
+	return checkTokens("subject", subject)
+}
+
+// CheckPatterns refuses subject patterns that the scripts cannot match, and
+// returns the others sorted and without repeats.
+func CheckPatterns(patterns []string) ([]string, error) {
+	if len(patterns) > maxPatterns {
+		return nil, Invalid("there are %d patterns; the limit is %d", len(patterns), maxPatterns)
+	}
+	for _, pattern := range patterns {
+		if err := checkTokens("pattern", pattern); err != nil {
+			return nil, err
+		}
+		tokens := strings.Split(pattern, ".")
+		for i, token := range tokens {
+			if strings.ContainsAny(token, "*>") && token != "*" && (token != ">" || i < len(tokens)-1) {
+				return nil, Invalid("in the pattern %q, * must be a whole token and > the whole last one", pattern)
+			}
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(patterns))), nil
+}
+
+func checkTokens(kind, text string) error {
+	if err := checkText(kind, text, maxSubject); err != nil {
+		return err
+	}
+	if strings.Contains(text, " ") || strings.Contains("."+text+".", "..") {
+		return Invalid("the %s %q must be tokens between dots, none empty and with no spaces", kind, text)
+	}
+	return nil
+}

@@ -1,0 +1,18 @@
+package producer
+
+import (
+	"context"
+	"encoding/json"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// PublishJSON is Publish with the JSON encoding of v as the payload.
+// consumer.JSON is its counterpart.
+func PublishJSON[T any](ctx context.Context, p *Producer, v T, opts ...MessageOption) (int64, error) {
+	payload, err := json.Marshal(v)
+	if err != nil {
+		return 0, store.Invalid("%v", err)
+	}
+	return p.Publish(ctx, payload, opts...)
+}

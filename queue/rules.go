@@ -1,0 +1,126 @@
+package queue
+
+import (
+	"cmp"
+	"math"
+	"time"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// ConsumerSettings are stored in Redis with a consumer, and hold for all its
+// instances. The ConsumerOption that sets each documents it.
+type ConsumerSettings struct {
+	Subjects    []string
+	Ordered     bool
+	AtMostOnce  bool
+	MaxBacklog  int
+	Overflow    Overflow
+	MaxInFlight int
+	Rate        int
+	RatePer     time.Duration
+}
+
+func settingsOf(r store.Rules) ConsumerSettings {
+	return ConsumerSettings{
+		Subjects: r.Subjects, Ordered: r.Ordered, AtMostOnce: r.AtMostOnce,
+		MaxBacklog: r.MaxBacklog, Overflow: Overflow(r.Overflow),
+		MaxInFlight: r.MaxInFlight, Rate: r.Rate, RatePer: time.Duration(r.RatePer) * time.Millisecond,
+	}
+}
+
+// A ConsumerOption is one setting for Register or Reconfigure.
+type ConsumerOption func(*consumerOptions) error
+
+type consumerOptions struct{ store.Rules }
+
+func ruleChange(opts []ConsumerOption) store.RuleChange {
+	return func(rules store.Rules) (store.Rules, error) {
+		o, err := store.Apply(consumerOptions{rules}, opts)
+		return o.Rules, cmp.Or(err, o.Check())
+	}
+}
+
+// Subjects gives the consumer only messages whose subject matches one of up to
+// 100 patterns; with none, the default, it gets all. In a pattern "*" stands
+// for one token and a final ">" for one or more, so "order.*.created" and
+// "order.>" both match "order.eu.created". A message without a subject matches
+// no pattern. A change applies to later messages.
+func Subjects(patterns ...string) ConsumerOption {
+	return func(o *consumerOptions) (err error) {
+		o.Subjects, err = store.CheckPatterns(patterns)
+		return err
+	}
+}
+
+// Ordered has messages with the same key handled one at a time in publish
+// order, across all instances and through retries and crashes. Other keys, and
+// messages without a key, go on in parallel. A dead letter releases its key, so
+// the next message is then handled without it. A scheduled message takes its
+// place when it is due.
+func Ordered(ordered bool) ConsumerOption {
+	return func(o *consumerOptions) error {
+		o.Ordered = ordered
+		return nil
+	}
+}
+
+// AtMostOnce lets any Redis client serve the consumer, by BLPOP on its list.
+// No message is delivered twice: in Go a failure is a dead letter at once, and
+// what a crashed instance held becomes a gap. Its payloads stay until their TTL.
+//
+// It cannot be changed later or go with Ordered, MaxInFlight, RateLimit or
+// StartAt, and the consumer cannot be paused or rewound.
+func AtMostOnce() ConsumerOption {
+	return func(o *consumerOptions) error {
+		o.AtMostOnce = true
+		return nil
+	}
+}
+
+// Overflow is what a publish does when a consumer's backlog is at its cap.
+type Overflow string
+
+const (
+	// Reject refuses the whole publish with producer.ErrBacklogFull.
+	Reject Overflow = "reject"
+	// DropOldest discards that consumer's oldest messages and records a gap.
+	DropOldest Overflow = "drop-oldest"
+)
+
+// MaxBacklog caps the consumer's ready messages. The default, 0, is no cap.
+// Messages that come back after a failure or a crash, and scheduled ones that
+// become due, are never rejected, so they can take the backlog over the cap.
+func MaxBacklog(n int, overflow Overflow) ConsumerOption {
+	return func(o *consumerOptions) error {
+		if o.MaxBacklog, o.Overflow = n, string(overflow); n == 0 {
+			o.Overflow = ""
+		} else if overflow != Reject && overflow != DropOldest {
+			return store.Invalid("the overflow is %q; it must be %q or %q", overflow, Reject, DropOldest)
+		}
+		return store.CheckCount("MaxBacklog", n, 0, math.MaxInt32)
+	}
+}
+
+// MaxInFlight caps the messages that all the consumer's instances hold
+// together, and turns their prefetching off. The default, 0, is no cap. What a
+// crashed instance held counts until its lease lapses.
+func MaxInFlight(n int) ConsumerOption {
+	return func(o *consumerOptions) error {
+		o.MaxInFlight = n
+		return store.CheckCount("MaxInFlight", n, 0, math.MaxInt32)
+	}
+}
+
+// RateLimit lets all the consumer's instances together start n messages in
+// each period, evenly spaced and retries included, and turns their prefetching
+// off. The default, an n of 0, is no limit.
+func RateLimit(n int, per time.Duration) ConsumerOption {
+	return func(o *consumerOptions) error {
+		if o.Rate, o.RatePer = n, per.Milliseconds(); n == 0 {
+			o.RatePer = 0
+			return nil
+		}
+		return cmp.Or(store.CheckCount("RateLimit", n, 0, math.MaxInt32), store.CheckDuration("RateLimit's period", per, time.Millisecond))
+	}
+}
