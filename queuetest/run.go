@@ -17,9 +17,10 @@ const pollInterval = 2 * time.Millisecond
 // Run runs the consumers together until the queue is quiet, then stops them.
 // Quiet means that none of them has a message ready, in flight or waiting for a
 // retry, or a gap to report; that includes messages which their handlers
-// publish. Paused consumers, and those that are not running, keep their
-// backlogs. Once Run returns, the test can read what the handlers wrote without
-// a lock, and can call Run again.
+// publish. Run also waits for the queue's listeners. Paused consumers, and those
+// that are not running, keep their backlogs. Once Run returns, the test can
+// read what these consumers' handlers wrote without a lock, and can run them
+// again.
 //
 // Run fails the test if a consumer returns an error, or if the queue is not
 // quiet within Timeout.

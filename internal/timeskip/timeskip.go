@@ -21,12 +21,13 @@ var (
 type Clock struct {
 	conn   redis.Conn
 	prefix string
+	mark   string // what one Hurry tells the next
 }
 
 // Dial returns the Clock of a queue on the server at url.
 func Dial(url, queue string) (*Clock, error) {
 	conn, err := redis.DialURL(url)
-	return &Clock{conn, "fanlist:{" + queue + "}:"}, err
+	return &Clock{conn: conn, prefix: "fanlist:{" + queue + "}:"}, err
 }
 
 // Close closes the connection.
@@ -42,9 +43,9 @@ type Activity struct {
 // nothing but retries, it makes those due.
 func (c *Clock) Hurry() (Activity, error) {
 	var a Activity
-	reply, err := redis.Values(c.conn.Do("EVAL", hurry, 0, c.prefix))
+	reply, err := redis.Values(c.conn.Do("EVAL", hurry, 0, c.prefix, c.mark))
 	if err == nil {
-		_, err = redis.Scan(reply, &a.Instances, &a.Busy)
+		_, err = redis.Scan(reply, &a.Instances, &a.Busy, &c.mark)
 	}
 	return a, err
 }
