@@ -14,6 +14,8 @@ type Problem struct {
 	//	wrong-ttl     removes the TTL, or gives a payload the queue's TTL
 	//	unregistered  registers the consumer if it has messages, else deletes its keys
 	//	no-lease      makes the held messages ready again
+	//	no-job        makes ready again the backlog that a purge or replay set aside
+	//	stuck-key     restores the key's line, or passes the key to the next in it
 	//	orphan        removes the index entry
 	//	wrong-index   rewrites the index entry or counter
 	//	junk          removes the entry, which cannot be read

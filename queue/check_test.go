@@ -19,11 +19,15 @@ import (
 	"github.com/fanlist/fanlist/queue"
 )
 
-// inflict runs commands separated by semicolons; @ stands for the key prefix.
+// inflict runs commands separated by semicolons; @ stands for the key prefix,
+// and ^ for a tab.
 func inflict(t *testing.T, url, commands string) {
 	t.Helper()
 	for command := range strings.SplitSeq(strings.ReplaceAll(commands, "@", testkit.KeyPrefix), ";") {
 		words := strings.Fields(command)
+		for i, word := range words {
+			words[i] = strings.ReplaceAll(word, "^", "\t")
+		}
 		testredis.Do(t, url, words[0], redis.Args{}.AddFlat(words[1:])...)
 	}
 }
@@ -55,6 +59,9 @@ func mend(t *testing.T, q *queue.Queue, want ...string) {
 func TestDamageIsFoundAndRepairedWithoutLoss(t *testing.T) {
 	t.Parallel()
 	const dead = "ZADD @dead:a 1 1; HSET @errors:a 1 x; HSET @pins 1 1 until:1 9123456789012; PERSIST @message:1;"
+	// 1 owns the key k, and 2 waits for it.
+	const line = "LREM @ready:a 0 2; ZADD @parked:a 2 2; ZADD @lines:a 0 k^0000000000000002; HSET @order:a key:k 1 1 k 2 k;"
+	const job = `RENAME @ready:a @kept:a; SADD @busy a; HSET @state:a job {"kind":"purge","phase":1,"patterns":["none"]};`
 	const buried = dead + "LPOP @ready:a;"
 	for _, test := range []struct {
 		name, damage, want string
@@ -92,6 +99,24 @@ func TestDamageIsFoundAndRepairedWithoutLoss(t *testing.T) {
 		{"lost error", buried + "DEL @errors:a", "wrong-index errors:a", 1},
 		{"mortal structures", "EXPIRE @ready:a 999; EXPIRE @meta 999", "wrong-ttl ready:a,wrong-ttl meta", 0},
 		{"wrong types", "SET @retry:a x; SET @pins x; SET @held:a:i x", "wrong-type retry:a,wrong-type pins,wrong-type held:a:i", 0},
+		{"sound line", line + "PING", "", 0},
+		{"lost line", line + "DEL @lines:a", "stuck-key parked:a", 0},
+		{"lost order", line + "DEL @order:a", "stuck-key parked:a,orphan lines:a", 0},
+		{"key without owner", line + "HDEL @order:a key:k 1", "stuck-key order:a", 0},
+		{"owner without key", line + "HDEL @order:a 1", "stuck-key order:a", 0},
+		{"parked owner", line + "HDEL @order:a 1; HSET @order:a key:k 2", "stuck-key order:a", 0},
+		{"lost owner", line + "LPOP @ready:a", "stuck-key order:a,wrong-count refs:0", 1},
+		{"ready and parked", line + "RPUSH @ready:a 2", "duplicate parked:a", 0},
+		{"false owner", line + "HSET @order:a 3 k", "orphan order:a", 0},
+		{"stray line", "ZADD @lines:a 0 k^0000000000000002 0 x; HSET @order:a x k", "orphan lines:a,junk order:a", 0},
+		{"interrupted job", job + "PING", "", 0},
+		{"unlisted job", job + "DEL @busy", "wrong-index busy", 0},
+		{"lost job", job + "HDEL @state:a job; SADD @seen:a 1", "no-job kept:a,orphan seen:a,orphan busy", 0},
+		{"unreadable job", job + "HSET @state:a job {", "junk state:a", 0},
+		{"consumer as listener", "ZADD @listeners 9123456789012 a 9123456789012 ~gone", "orphan listeners", 0},
+		{"immortal listener", "SADD @consumers ~l", "wrong-index listeners", 0},
+		{"listener's leftovers", "HSET @state:~l since 1", "unregistered state:~l", 0},
+		{"wrong history", "SET @history x; SET @nudge:i x", "wrong-type history,wrong-type nudge:i", 0},
 		{"wrong registry", "SET @consumers x", "wrong-type consumers,unregistered ready:a,unregistered ready:b", 0},
 	} {
 		t.Run(test.name, func(t *testing.T) {
@@ -99,6 +124,7 @@ func TestDamageIsFoundAndRepairedWithoutLoss(t *testing.T) {
 				q := testkit.Open(t, url, "a", "b")
 				payloads := testkit.Numbered(3)
 				testkit.Publish(t, q, payloads...)
+				inflict(t, url, "HSET @meta upkeep 9123456789012") // or it would mend some damage first
 				inflict(t, url, test.damage)
 				mend(t, q, strings.FieldsFunc(test.want, func(r rune) bool { return r == ',' })...)
 
@@ -205,5 +231,41 @@ func TestCheckFindsNothingOnABusyQueue(t *testing.T) {
 		for _, name := range []string{"a", "b"} {
 			testkit.WaitCounts(t, q, name, testkit.Counts{Dead: 600 / 7, Acknowledged: 600 - 600/7})
 		}
+	})
+}
+
+func TestCheckFindsNothingDuringReplaysAndPurges(t *testing.T) {
+	testkit.OnBoth(t, func(t *testing.T, url string) {
+		q, ctx := testkit.Open(t, url, "absent"), testkit.Context(t)
+		testkit.Must(t, q.Configure(ctx, queue.Retention(time.Hour)))
+		testkit.Must(t, q.Register("ordered", queue.Ordered(true)))
+		batch := make([]producer.Message, 300)
+		for i := range batch {
+			batch[i] = producer.Message{Subject: fmt.Sprint("s", i%2), Key: fmt.Sprint(i % 5)}
+		}
+		_, err := producer.New(q).PublishBatch(ctx, batch)
+		testkit.Must(t, err)
+		testkit.Consume(t, q, "ordered", func(context.Context, *consumer.Message) error { return nil })
+
+		done := make(chan struct{})
+		defer func() { <-done }()
+		go func() {
+			defer close(done)
+			for _, name := range slices.Repeat([]string{"absent", "ordered"}, 5) {
+				_, purged := q.Purge(ctx, name, "s1")
+				if err := errors.Join(purged, q.Rewind(ctx, name, queue.FromEarliest())); err != nil {
+					t.Error(err)
+				}
+			}
+		}()
+		for busy := true; busy; {
+			select {
+			case <-done:
+				busy = false
+			default:
+			}
+			testkit.Equal(t, "repaired", kindsAndKeys(t, q.Repair), nil)
+		}
+		testkit.Equal(t, "ready", testkit.Stats(t, q, "absent").Ready, int64(len(batch)))
 	})
 }

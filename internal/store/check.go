@@ -62,6 +62,7 @@ func (s *Store) Check(ctx context.Context, repair bool) ([]Problem, error) {
 	c.checkTypes()
 	c.checkOwners()
 	c.checkLeases()
+	c.checkConsumers()
 	c.checkIndexes()
 	c.checkPayloads()
 	c.checkPlaces()
@@ -124,6 +125,15 @@ func (c *checker) checkLeases() {
 	}
 }
 
+func (c *checker) checkConsumers() {
+	for _, name := range c.consumers() {
+		c.apply(rule{name: "listener", consumer: name})
+		for unfinished := true; unfinished; {
+			unfinished = len(c.apply(rule{name: "job", consumer: name})) > 0
+		}
+	}
+}
+
 func (c *checker) checkIndexes() {
 	step := max(1, checkStep/(2+len(c.consumers()))) // some rules ask every consumer
 	for _, kind := range keyKinds {
@@ -172,6 +182,7 @@ func (c *checker) consumers() []string {
 // rule names a function of check.lua, and what it is to look at.
 type rule struct {
 	name, key, consumer, param string
+	jobs                       string // if set, the rule is void unless the rule "jobs" still answers this
 }
 
 // apply runs a rule, records the problems that it finds, and returns its answer.
@@ -179,7 +190,7 @@ func (c *checker) apply(r rule, items ...any) (answer []string) {
 	if c.err != nil {
 		return nil
 	}
-	args := redis.Args{c.epoch, c.repair, r.name, r.key, r.consumer, r.param}
+	args := redis.Args{c.epoch, c.repair, r.name, r.key, r.consumer, r.param, r.jobs}
 	var found []string
 	c.err = scan(c.store.run(c.ctx, checkScript, append(args, items...)...))(&found, &answer)
 	for p := range slices.Chunk(found, 3) {

@@ -12,6 +12,7 @@ type keyScope int
 const (
 	perQueue    keyScope = iota // nothing
 	perChunk                    // :<number>
+	perWaiter                   // :<instance>
 	perConsumer                 // :<consumer>
 	perInstance                 // :<consumer>:<instance>
 )
@@ -22,6 +23,7 @@ type keyKind struct {
 	scope           keyScope
 	place           bool // each entry is an ID that the consumer has, with a reference
 	indexed         bool // the rule of the same name in check.lua judges each entry
+	notes           bool // a hash whose fields are IDs that the consumer has
 	expires         bool // it has a TTL, and may outlive its consumer
 }
 
@@ -32,6 +34,10 @@ var keyKinds = []keyKind{
 	{name: "nextid", redisType: "string"},
 	{name: "consumers", redisType: "set"},
 	{name: "leaving", redisType: "set"},
+	{name: "listeners", redisType: "zset", indexed: true},
+	{name: "busy", redisType: "set", indexed: true},
+	{name: "history", redisType: "list"},
+	{name: "nudge", redisType: "list", scope: perWaiter, expires: true},
 	{name: "lanes", redisType: "hash"},
 	{name: "rules", redisType: "hash", indexed: true},
 	{name: "pins", redisType: "hash", indexed: true},
@@ -42,13 +48,18 @@ var keyKinds = []keyKind{
 
 	{name: "held", redisType: "set", scope: perInstance, place: true},
 	{name: "ready", redisType: "list", scope: perConsumer, place: true},
+	{name: "kept", redisType: "list", scope: perConsumer, place: true},
 	{name: "suspects", redisType: "zset", scope: perConsumer, place: true},
 	{name: "retry", redisType: "zset", scope: perConsumer, place: true},
+	{name: "parked", redisType: "zset", scope: perConsumer, place: true, indexed: true},
 	{name: "dead", redisType: "zset", scope: perConsumer, place: true, indexed: true},
 
 	{name: "state", redisType: "hash", scope: perConsumer, indexed: true},
 	{name: "errors", redisType: "hash", scope: perConsumer, indexed: true},
-	{name: "attempts", redisType: "hash", scope: perConsumer},
+	{name: "attempts", redisType: "hash", scope: perConsumer, notes: true},
+	{name: "lines", redisType: "zset", scope: perConsumer, indexed: true},
+	{name: "order", redisType: "hash", scope: perConsumer, notes: true, indexed: true},
+	{name: "seen", redisType: "set", scope: perConsumer},
 	{name: "instances", redisType: "zset", scope: perConsumer},
 	{name: "wake", redisType: "list", scope: perConsumer},
 	{name: "unregistered", redisType: "string", scope: perConsumer, expires: true},
@@ -77,10 +88,12 @@ func classifyKey(name string) (string, queueKey, bool) {
 	case kind.scope == perChunk:
 		_, ok = parseEntry(rest)
 		return first, queueKey{name: name}, ok || rest == "0"
+	case kind.scope == perWaiter:
+		return first, queueKey{name: name}, rest != ""
 	case kind.scope == perInstance:
 		rest = rest[:max(0, strings.LastIndex(rest, ":"))]
 	}
-	return first, queueKey{name, rest}, CheckName("consumer", rest) == nil
+	return first, queueKey{name, rest}, CheckName("consumer", strings.TrimPrefix(rest, "~")) == nil
 }
 
 // parseEntry accepts an ID as Redis writes it, of a size that Lua keeps exact.

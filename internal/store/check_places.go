@@ -14,7 +14,8 @@ import (
 // IDs move while they are read, so a census may see one twice or not at all.
 // What two censuses both doubt is looked up atomically for each consumer. A
 // consumer never regains an ID, so a count that is the same before and after
-// must equal the consumers that had the ID in between.
+// must equal the consumers that had the ID in between. A replay or purge breaks
+// both assumptions, so nothing is concluded from a census that one overlapped.
 
 const (
 	refsChunk  = 128  // CHUNK in lib/refs.lua
@@ -30,12 +31,13 @@ type sighting struct {
 
 // findings are what one census doubts at one consumer.
 type findings struct {
-	seen     map[int64]sighting // only the IDs that an earlier census doubted
-	twice    []int64
-	attempts []int64 // with an entry there, but not seen
+	seen  map[int64]sighting // only the IDs that an earlier census doubted
+	twice []int64
+	noted map[string][]int64 // by kind of key: with an entry there, but not seen
 }
 
 func (c *checker) checkPlaces() {
+	jobs := strings.Join(c.apply(rule{name: "jobs"}), "")
 	counts := c.readCounts()
 	_, _, doubted := c.census(counts, nil)
 	if len(doubted) == 0 {
@@ -54,14 +56,18 @@ func (c *checker) checkPlaces() {
 	for _, name := range slices.Sorted(maps.Keys(consumers)) {
 		found := consumers[name]
 		at := func(ruleName string) rule {
-			return rule{name: ruleName, consumer: name, param: strings.Join(places, " ")}
+			return rule{name: ruleName, consumer: name, param: strings.Join(places, " "), jobs: jobs}
 		}
 		for _, id := range found.twice {
 			if doubted[id] {
 				c.apply(at("duplicate"), id, found.seen[id].deep)
 			}
 		}
-		applyEach(c, at("attempts"), slices.DeleteFunc(found.attempts, func(id int64) bool { return !doubted[id] }), lookupStep)
+		for _, kind := range slices.Sorted(maps.Keys(found.noted)) {
+			unheld := at("unheld")
+			unheld.key = kind + ":" + name
+			applyEach(c, unheld, slices.DeleteFunc(found.noted[kind], func(id int64) bool { return !doubted[id] }), lookupStep)
+		}
 		unseen := slices.DeleteFunc(slices.Clone(ids), func(id int64) bool {
 			return found.seen[id].times > 0 || holders[id] >= counts[id]
 		})
@@ -77,7 +83,7 @@ func (c *checker) checkPlaces() {
 			wrong = append(wrong, id, int64(counts[id]), int64(holders[id]))
 		}
 	}
-	applyEach(c, rule{name: "count"}, wrong, 3*refsChunk)
+	applyEach(c, rule{name: "count", jobs: jobs}, wrong, 3*refsChunk)
 }
 
 // readCounts returns the reference counts that are not zero.
@@ -103,10 +109,9 @@ func (c *checker) readCounts() map[int64]int {
 // which has no earlier doubts, also deals with junk.
 func (c *checker) census(counts map[int64]int, earlier map[int64]bool) (map[string]findings, map[int64]int, map[int64]bool) {
 	consumers, holders, doubted := map[string]findings{}, map[int64]int{}, map[int64]bool{}
-	attempts, _ := kindNamed("attempts")
 	for _, name := range c.consumers() {
 		seen := c.sightings(name, earlier == nil)
-		found := findings{seen: map[int64]sighting{}}
+		found := findings{seen: map[int64]sighting{}, noted: map[string][]int64{}}
 		for id, s := range seen {
 			holders[id]++
 			c.highest = max(c.highest, id)
@@ -118,11 +123,11 @@ func (c *checker) census(counts map[int64]int, earlier map[int64]bool) (map[stri
 			}
 		}
 		slices.Sort(found.twice)
-		for _, entry := range c.entries(attempts, "attempts:"+name) {
-			if id, ok := parseEntry(entry); !ok && earlier == nil {
-				c.apply(rule{name: "junk", key: "attempts:" + name}, entry)
-			} else if ok && seen[id].times == 0 {
-				found.attempts, doubted[id] = append(found.attempts, id), true
+		for _, kind := range keyKinds {
+			for _, id := range c.notedIDs(kind, name, earlier == nil) {
+				if seen[id].times == 0 {
+					found.noted[kind.name], doubted[id] = append(found.noted[kind.name], id), true
+				}
 			}
 		}
 		consumers[name] = found
@@ -133,6 +138,22 @@ func (c *checker) census(counts map[int64]int, earlier map[int64]bool) (map[stri
 		}
 	}
 	return consumers, holders, doubted
+}
+
+// notedIDs returns the IDs that have an entry in a consumer's notes of one kind.
+func (c *checker) notedIDs(kind keyKind, consumer string, judgeJunk bool) (ids []int64) {
+	if !kind.notes {
+		return nil
+	}
+	key := kind.name + ":" + consumer
+	for _, entry := range c.entries(kind, key) {
+		if id, ok := parseEntry(entry); ok {
+			ids = append(ids, id)
+		} else if judgeJunk && !kind.indexed {
+			c.apply(rule{name: "junk", key: key}, entry)
+		}
+	}
+	return ids
 }
 
 func (c *checker) sightings(consumer string, judgeJunk bool) map[int64]sighting {

@@ -1,8 +1,10 @@
 --include dead
 --include known
+--include order
 --include refs
 --include requeue
 --include revoke
+--include subjects
 --include wake
 -- Applies one rule of the checker to a few items, and mends what it finds if
 -- asked to. A rule trusts nothing that the client saw: the queue is live.
@@ -11,18 +13,21 @@
 -- ARGV[3]     1 to repair
 -- ARGV[4]     the rule
 -- ARGV[5..7]  a key without the prefix, a consumer, a parameter; each may be ""
--- ARGV[8..]   the items
+-- ARGV[8]     the job steps that the client's findings assume, or ""
+-- ARGV[9..]   the items
 -- Returns {kind, key and detail of each problem; the rule's answer}.
 
 local LIST_END = 2000 -- how far from its ends a list is searched for an ID that moved
 local REMOVE = {set = 'SREM', zset = 'ZREM', hash = 'HDEL'}
 
 local repairing, key, name, param = ARGV[3] == '1', prefix .. ARGV[5], ARGV[6], ARGV[7]
-local items, problems, answer = {unpack(ARGV, 8)}, {}, {}
+local items, problems, answer = {unpack(ARGV, 9)}, {}, {}
 
 requireQueue()
 local epoch = call('HGET', KEYS[1], 'epoch') or ''
 if ARGV[2] ~= '' and ARGV[2] ~= epoch then fail('noqueue', prefix) end
+local jobSteps = call('HGET', KEYS[1], 'job_steps') or '0'
+if ARGV[8] ~= '' and ARGV[8] ~= jobSteps then return {{}, {}} end
 if repairing then allowWhenFull() end
 
 -- found reports a problem, and returns whether to mend it.
@@ -46,8 +51,11 @@ end
 
 local function isID(text) return string.find(text, '^[1-9]%d*$') end
 
+-- A consumer that is leaving is known but not registered, and its indexes lag.
+local function isRegistered(consumer) return read('SISMEMBER', prefix .. 'consumers', consumer) == 1 end
+
 local function isKnown(consumer)
-  return read('SISMEMBER', prefix .. 'consumers', consumer) == 1 or read('SISMEMBER', prefix .. 'leaving', consumer) == 1
+  return isRegistered(consumer) or read('SISMEMBER', prefix .. 'leaving', consumer) == 1
 end
 
 local function hasLease(instance) return read('ZSCORE', prefix .. 'instances:' .. name, instance) end
@@ -57,7 +65,7 @@ local function allNames()
   if names then return names end
   names = read('SMEMBERS', prefix .. 'consumers') or {}
   for _, leaving in ipairs(read('SMEMBERS', prefix .. 'leaving') or {}) do
-    if read('SISMEMBER', prefix .. 'consumers', leaving) ~= 1 then names[#names + 1] = leaving end
+    if not isRegistered(leaving) then names[#names + 1] = leaving end
   end
   return names
 end
@@ -65,7 +73,8 @@ end
 -- orphan removes an entry of the key, if it is still there.
 local function orphan(where, entry, why)
   local kind = typeOf(where)
-  if read(kind == 'hash' and 'HGET' or 'ZSCORE', where, entry) and found('orphan', where, string.sub(entry, 1, 80) .. ' ' .. why) then
+  local present = kind == 'set' and read('SISMEMBER', where, entry) == 1 or read(kind == 'hash' and 'HGET' or 'ZSCORE', where, entry)
+  if present and found('orphan', where, string.sub(entry, 1, 80) .. ' ' .. why) then
     call(REMOVE[kind], where, entry)
   end
 end
@@ -80,6 +89,8 @@ end
 local rules = {}
 
 function rules.epoch() answer = {epoch} end
+
+function rules.jobs() answer = {jobSteps} end
 
 function rules.names() answer = allNames() end
 
@@ -248,6 +259,8 @@ rules.dead = each(function(id)
   end
 end)
 
+--include check_routing
+
 -- Where a consumer has an ID. The parameter lists the places as kind=type.
 
 local function positions(list, id, deep)
@@ -286,9 +299,16 @@ function rules.has()
   end
 end
 
-function rules.attempts()
+-- The key is a hash of notes on IDs.
+function rules.unheld()
+  if not isRegistered(name) then return end
   for i, copies in ipairs(locate(items)) do
-    if #copies == 0 then orphan(prefix .. 'attempts:' .. name, items[i], 'is not a message of ' .. name) end
+    local id = items[i]
+    if #copies == 0 and not (key == order and read('HGET', order, id)) then
+      orphan(key, id, 'is not a message of ' .. name)
+    elseif #copies == 0 and found('stuck-key', order, id .. ' owns a key, but is not a message of ' .. name) then
+      leaveLines(name, {id})
+    end
   end
 end
 
@@ -301,6 +321,8 @@ function rules.duplicate()
     if found('duplicate', place.key, id .. ' is already in ' .. copies[1].key) then
       if place.kind == 'dead' then
         exhume(name, {id})
+      elseif place.kind == 'parked' then
+        leaveLines(name, {id})
       elseif place.type == 'list' then
         call('LREM', place.key, '-1', id)
       else

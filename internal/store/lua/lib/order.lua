@@ -31,6 +31,23 @@ local function ownOrPark(name, id, key)
   return true
 end
 
+-- passKey makes the first in a key's line its owner, and ready. It returns
+-- false if nobody was waiting.
+local function passKey(name, key)
+  local order, lines = prefix .. 'order:' .. name, prefix .. 'lines:' .. name
+  local first = call('ZRANGEBYLEX', lines, '[' .. key .. '\t', '(' .. key .. '\n', 'LIMIT', '0', '1')[1]
+  if not first then
+    call('HDEL', order, 'key:' .. key)
+    return false
+  end
+  local id = string.match(first, '\t0*(%d+)$')
+  call('ZREM', lines, first)
+  call('ZREM', prefix .. 'parked:' .. name, id)
+  call('HSET', order, 'key:' .. key, id)
+  call('LPUSH', prefix .. 'ready:' .. name, id)
+  return true
+end
+
 -- leaveLines takes IDs out of their lines, and makes the next owners ready.
 local function leaveLines(name, ids)
   local order, parked, lines = prefix .. 'order:' .. name, prefix .. 'parked:' .. name, prefix .. 'lines:' .. name
@@ -44,19 +61,6 @@ local function leaveLines(name, ids)
       freed[#freed + 1] = key
     end
   end
-  for i = #freed, 1, -1 do
-    local key = freed[i]
-    local first = call('ZRANGEBYLEX', lines, '[' .. key .. '\t', '(' .. key .. '\n', 'LIMIT', '0', '1')[1]
-    if first then
-      local id = string.match(first, '\t0*(%d+)$')
-      call('ZREM', lines, first)
-      call('ZREM', parked, id)
-      call('HSET', order, 'key:' .. key, id)
-      call('LPUSH', prefix .. 'ready:' .. name, id)
-      woken = true
-    else
-      call('HDEL', order, 'key:' .. key)
-    end
-  end
+  for i = #freed, 1, -1 do woken = passKey(name, freed[i]) or woken end
   if woken then wake(name) end
 end

@@ -13,6 +13,7 @@ local function jobStep(name)
     checkOrderKeys(name)
     local job = cjson.decode(stored)
     local phases = job.kind == 'purge' and PURGE or REPLAY
+    call('HINCRBY', KEYS[1], 'job_steps', '1')
     if phases[job.phase](name, job) then job.phase = job.phase + 1 end
     if phases[job.phase] then
       call('HSET', state, 'job', cjson.encode(job))
