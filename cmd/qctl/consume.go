@@ -14,7 +14,7 @@ import (
 	"github.com/fanlist/fanlist/queue"
 )
 
-// writeGrace is how long an interrupted consume waits for a blocked write.
+// writeGrace is how long an interrupted consume or tail waits for a blocked write.
 const writeGrace = 2 * time.Second
 
 func (a *app) consumeCommand() *cobra.Command {
@@ -27,7 +27,7 @@ a line until interrupted or --count is reached.
 
 A message is acknowledged only once it has been written. Other instances of the
 consumer do not get the messages printed here, nor the gaps, which are reported on
-standard error.
+standard error. For an at-most-once consumer, a failed write makes a dead letter.
 
 On a terminal, control characters are escaped; elsewhere the bytes are untouched.
 Use --json if payloads may contain newlines: it prints one object a line, with
@@ -36,17 +36,11 @@ Use --json if payloads may contain newlines: it prints one object a line, with
   qctl consume orders billing --count 10 > orders.txt
   qctl consume orders billing --json | jq .headers`,
 		Args: needs("QUEUE", "CONSUMER"),
-		PreRunE: func(cmd *cobra.Command, _ []string) error {
-			if cmd.Flags().Changed("count") && count == 0 {
-				return usageErrorf("--count must be at least 1")
-			}
-			return nil
-		},
 		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, args []string) error {
 			return a.consume(ctx, q, args[0], count)
 		}),
 	}
-	cmd.Flags().Uint64VarP(&count, "count", "n", 0, "stop after `N` messages, leaving the rest in the queue")
+	countFlag(cmd, &count, "stop after `N` messages, leaving the rest in the queue")
 	a.jsonFlag(cmd)
 	return cmd
 }
@@ -81,12 +75,20 @@ func (a *app) consume(ctx context.Context, q *queue.Queue, name string, count ui
 		return nil
 	}
 
-	logger := slog.New(slog.NewTextHandler(a.stderr, nil))
-	c := consumer.New(q, name, handle,
-		consumer.Workers(1), consumer.Grace(writeGrace), consumer.Logger(logger), consumer.OnGap(a.sayGap))
-	if err := c.Run(running); err != nil {
+	if err := consumer.New(q, name, handle, append(a.printerOptions(), consumer.Workers(1))...).Run(running); err != nil {
 		return err
 	}
+	return printerError(interrupted, running)
+}
+
+// printerOptions are the options that consume and tail share.
+func (a *app) printerOptions() []consumer.Option {
+	logger := slog.New(slog.NewTextHandler(a.stderr, nil))
+	return []consumer.Option{consumer.Grace(writeGrace), consumer.Logger(logger), consumer.OnGap(a.sayGap)}
+}
+
+// printerError returns why running ended, unless the user asked for that.
+func printerError(interrupted, running context.Context) error {
 	if cause := context.Cause(running); interrupted.Err() == nil && !errors.Is(cause, errCountReached) {
 		return cause
 	}
@@ -112,7 +114,11 @@ func (a *app) sayGap(_ context.Context, gap consumer.Gap) error {
 	if gap.First == gap.Last {
 		ids = fmt.Sprintf("ID %d", gap.First)
 	}
-	_, err := fmt.Fprintf(a.stderr, "Missed %s (%s): %s.\n", plural(gap.Count, "message"), ids, gap.Reason)
+	count := plural(gap.Count, "message")
+	if gap.Reason == consumer.NotKept || gap.Reason == consumer.Disconnected {
+		count = "about " + count
+	}
+	_, err := fmt.Fprintf(a.stderr, "Missed %s (%s): %s.\n", count, ids, gap.Reason)
 	return err
 }
 

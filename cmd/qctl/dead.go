@@ -50,8 +50,8 @@ func (a *app) deadListCommand() *cobra.Command {
 			if a.json {
 				return a.printJSON(deadReport{view.List(letters, view.NewDeadLetter)})
 			}
-			return a.printList([]string{"ID", "DIED", "ATTEMPTS", "ERROR", "PAYLOAD"}, view.List(letters, func(d queue.DeadLetter) []any {
-				return []any{d.ID, timestamp(d.DiedAt), d.Attempts, shorten(d.Error), payloadCell(d.Message)}
+			return a.printList([]string{"ID", "DIED", "SUBJECT", "KEY", "ATTEMPTS", "ERROR", "PAYLOAD"}, view.List(letters, func(d queue.DeadLetter) []any {
+				return []any{d.ID, timestamp(d.DiedAt), labelCell(d.Subject), labelCell(d.Key), d.Attempts, shorten(d.Error), payloadCell(d.Message)}
 			}), "No dead letters.")
 		}),
 	}

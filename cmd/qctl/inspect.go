@@ -17,16 +17,17 @@ func (a *app) inspectCommand() *cobra.Command {
 		Short: "Show where each consumer's messages are",
 		Long: `Show where each consumer's messages are. It changes nothing.
 
-  READY      waiting for an instance
+  READY      waiting for an instance, or behind another message of their key
   IN FLIGHT  held by an instance
   RETRYING   waiting for another attempt
   DEAD       given up on, and kept as dead letters
-  MISSED     expired, evicted or dropped by a cap
+  MISSED     expired, evicted, dropped by a cap, or abandoned in a crash
   REMOVED    purged or deleted by an operator
   OLDEST     age of the oldest ready message
   INSTANCES  running now
 
-Scheduled messages belong to no consumer yet; a line below the table counts them.`,
+Lines below the table count the listeners, and the scheduled messages, which
+belong to no consumer yet.`,
 		Example: `  qctl inspect orders
   qctl inspect orders --json | jq '.consumers[] | select(.dead > 0)'`,
 		Args: needs("QUEUE"),
@@ -48,8 +49,15 @@ Scheduled messages belong to no consumer yet; a line below the table counts them
 func (a *app) printStats(stats queue.Stats) error {
 	header := []string{"CONSUMER", "READY", "IN FLIGHT", "RETRYING", "DEAD", "MISSED", "REMOVED", "OLDEST", "INSTANCES"}
 	err := a.printList(header, view.List(stats.Consumers, consumerRow), fmt.Sprintf("Queue %q has no consumers.", stats.Queue))
-	if err == nil && stats.Scheduled > 0 {
-		_, err = fmt.Fprintf(a.stdout, "\n%s scheduled\n", plural(stats.Scheduled, "message"))
+	var notes string
+	if stats.Scheduled > 0 {
+		notes += plural(stats.Scheduled, "message") + " scheduled\n"
+	}
+	if stats.Listeners > 0 {
+		notes += plural(int64(stats.Listeners), "listener") + "\n"
+	}
+	if err == nil && notes != "" {
+		_, err = fmt.Fprint(a.stdout, "\n", notes)
 	}
 	return err
 }

@@ -48,10 +48,10 @@ Data goes to standard output and messages to standard error.
 	root.PersistentFlags().StringVar(&a.url, "url", "", "Redis `URL` (default $REDIS_URL, else "+localRedis+")")
 	root.PersistentFlags().StringVar(&a.prefix, "prefix", "fanlist", "`prefix` of every Redis key")
 
-	addGroup(root, "Messages", a.publishCommand(), a.consumeCommand(), a.peekCommand(), a.statusCommand(), a.cancelCommand(), a.deadCommand())
-	addGroup(root, "Consumers", a.registerCommand(), a.unregisterCommand(), a.pauseCommand(), a.resumeCommand(), a.purgeCommand())
+	addGroup(root, "Messages", a.publishCommand(), a.consumeCommand(), a.tailCommand(), a.peekCommand(), a.statusCommand(), a.cancelCommand(), a.deadCommand())
+	addGroup(root, "Consumers", a.registerCommand(), a.unregisterCommand(), a.pauseCommand(), a.resumeCommand(), a.purgeCommand(), a.rewindCommand())
 	addGroup(root, "Queues", a.queuesCommand(), a.inspectCommand(), a.configureCommand(), a.checkCommand(), a.deleteCommand())
-	addGroup(root, "Servers", a.devCommand())
+	addGroup(root, "Tools", a.devCommand(), a.scriptCommand())
 	return root
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -40,8 +41,8 @@ Payloads are cut short; "qctl status" shows a whole one.`,
 			if a.json {
 				return a.printJSON(peekReport{view.List(messages, view.NewMessage)})
 			}
-			return a.printList([]string{"ID", "PUBLISHED", "BYTES", "PAYLOAD"}, view.List(messages, func(m queue.Message) []any {
-				return []any{m.ID, timestamp(m.PublishedAt), m.Size, payloadCell(m)}
+			return a.printList([]string{"ID", "PUBLISHED", "SUBJECT", "KEY", "BYTES", "PAYLOAD"}, view.List(messages, func(m queue.Message) []any {
+				return []any{m.ID, timestamp(m.PublishedAt), labelCell(m.Subject), labelCell(m.Key), m.Size, payloadCell(m)}
 			}), "No ready messages.")
 		}),
 	}
@@ -57,8 +58,8 @@ func (a *app) statusCommand() *cobra.Command {
 		Use:   "status QUEUE ID",
 		Short: "Show one message and its state for each consumer",
 		Long: `Show one message and its state for each consumer: scheduled, ready, in-flight,
-retrying, dead or done. Done means acknowledged, removed, missed, or published
-before the consumer was registered.`,
+retrying, dead or done. Done means acknowledged, removed, missed, filtered out,
+or published before the consumer was registered.`,
 		Example: `  qctl status orders 42
   qctl status orders 42 --raw > payload.bin`,
 		Args: needs("QUEUE", "ID"),
@@ -141,11 +142,22 @@ func (a *app) printDetails(m queue.Message, more [][]any) error {
 		payload = string(m.Payload)
 		rows = [][]any{{"published", timestamp(m.PublishedAt)}, {"bytes", m.Size}}
 	}
+	if m.Subject != "" {
+		rows = append(rows, []any{"subject", m.Subject})
+	}
+	if m.Key != "" {
+		rows = append(rows, []any{"key", m.Key})
+	}
 	for _, name := range slices.Sorted(maps.Keys(m.Headers)) {
 		rows = append(rows, []any{"header", name + "=" + m.Headers[name]})
 	}
 	rows = append(append(rows, more...), []any{"payload", payload})
 	return a.printTable([]string{"id", strconv.FormatInt(m.ID, 10)}, rows)
+}
+
+// labelCell shows a subject or a key, which a message may lack.
+func labelCell(label string) string {
+	return cmp.Or(shorten(label), "-")
 }
 
 const goneCell = "(no longer stored)"

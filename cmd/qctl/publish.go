@@ -17,6 +17,8 @@ import (
 
 type publishFlags struct {
 	file           string
+	subject        string
+	key            string
 	headers        []string
 	maxPayload     int
 	idempotencyKey string
@@ -47,6 +49,7 @@ then, and "qctl cancel" can withdraw them.`,
   qctl publish orders first second third
   qctl publish orders --file invoice.pdf --header type=invoice
   qctl publish orders 'order 7' --idempotency-key order-7
+  qctl publish orders 'order 7' --subject order.eu.created --key customer-42
   qctl publish orders reminder --delay 2h
   date | qctl publish orders`,
 		Args: needs("QUEUE", "[PAYLOAD]..."),
@@ -68,6 +71,8 @@ then, and "qctl cancel" can withdraw them.`,
 		}),
 	}
 	cmd.Flags().StringVarP(&flags.file, "file", "f", "", "read the payload from `path`; - is standard input")
+	cmd.Flags().StringVarP(&flags.subject, "subject", "s", "", "route by this `subject`, such as order.eu.created")
+	cmd.Flags().StringVarP(&flags.key, "key", "k", "", "keep in order with other messages of this `key`, for ordered consumers")
 	cmd.Flags().StringArrayVarP(&flags.headers, "header", "H", nil, "attach a header, as `name=value`; may be repeated")
 	cmd.Flags().IntVar(&flags.maxPayload, "max-payload", 16<<20, "refuse a payload of more `bytes` than this")
 	cmd.Flags().StringVar(&flags.idempotencyKey, "idempotency-key", "", "publish only once for this `key` within the dedup window")
@@ -81,6 +86,7 @@ then, and "qctl cancel" can withdraw them.`,
 func (a *app) publish(ctx context.Context, q *queue.Queue, messages []producer.Message, flags publishFlags) error {
 	report := publishReport{Queue: q.Name()}
 	for i := range messages {
+		messages[i].Subject, messages[i].Key = flags.subject, flags.key
 		messages[i].Delay, messages[i].At = time.Duration(flags.delay), time.Time(flags.at)
 	}
 	messages[0].IdempotencyKey, messages[0].Duplicate = flags.idempotencyKey, &report.Duplicate

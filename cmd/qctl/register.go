@@ -11,7 +11,9 @@ import (
 )
 
 func (a *app) registerCommand() *cobra.Command {
-	var backlog capFlags
+	var settings consumerFlags
+	var atMostOnce bool
+	var from start
 	cmd := &cobra.Command{
 		Use:   "register QUEUE CONSUMER...",
 		Short: "Add consumers to a queue, creating it if needed",
@@ -19,29 +21,44 @@ func (a *app) registerCommand() *cobra.Command {
 
 A consumer receives everything published from now on, whether or not an instance
 of it is running. Registering it again changes nothing, and is refused if the
-flags differ from its settings: "qctl configure" changes those.`,
+flags differ from its settings: "qctl configure" changes those.
+
+--from gives a new consumer the messages that the queue's retention has kept, and
+is ignored for one that exists; "qctl rewind" serves that. --at-most-once lets any
+Redis client consume with BLPOP; it cannot be changed later, nor go with --ordered,
+--max-in-flight, --rate or --from.`,
 		Example: `  qctl register orders billing
   qctl register orders billing shipping
-  qctl register orders audit --max-backlog 100000 --overflow drop-oldest`,
+  qctl register orders audit --max-backlog 100000 --overflow drop-oldest
+  qctl register orders ledger --subject 'order.*.paid' --ordered --max-in-flight 50
+  qctl register orders search --from earliest
+  qctl register orders metrics --at-most-once`,
 		Args: needs("QUEUE", "CONSUMER..."),
 		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, names []string) error {
-			var options []queue.ConsumerOption
-			if backlog.given() {
-				option, err := backlog.option(queue.ConsumerSettings{})
-				if err != nil {
-					return err
-				}
-				options = append(options, option)
+			options, err := settings.options(queue.ConsumerSettings{})
+			if err != nil {
+				return err
+			}
+			if atMostOnce {
+				options = append(options, queue.AtMostOnce())
+			}
+			if from.text != "" {
+				options = append(options, queue.StartAt(from.point))
 			}
 			for _, name := range names {
 				if err := a.register(ctx, q, name, options...); err != nil {
 					return err
 				}
 			}
+			if from.text != "" {
+				return a.sayIfNothingIsKept(ctx, q)
+			}
 			return nil
 		}),
 	}
-	backlog.addTo(cmd)
+	settings.addTo(cmd)
+	cmd.Flags().BoolVar(&atMostOnce, "at-most-once", false, "never deliver a message twice, and lose it in a crash")
+	cmd.Flags().Var(&from, "from", "begin at this "+startHelp)
 	return cmd
 }
 

@@ -39,6 +39,8 @@ type Delivery struct {
 	ID          int64             `json:"id"`
 	Attempt     int               `json:"attempt"`
 	PublishedAt time.Time         `json:"published_at"`
+	Subject     string            `json:"subject,omitempty"`
+	Key         string            `json:"key,omitempty"`
 	Headers     map[string]string `json:"headers,omitempty"`
 	Payload
 }
@@ -49,6 +51,8 @@ func NewDelivery(m *consumer.Message) Delivery {
 		ID:          m.ID,
 		Attempt:     m.Attempt,
 		PublishedAt: m.PublishedAt.UTC(),
+		Subject:     m.Subject,
+		Key:         m.Key,
 		Headers:     m.Headers,
 		Payload:     NewPayload(m.Payload),
 	}
@@ -58,6 +62,8 @@ func NewDelivery(m *consumer.Message) Delivery {
 type Message struct {
 	ID          int64             `json:"id"`
 	PublishedAt time.Time         `json:"published_at,omitzero"`
+	Subject     string            `json:"subject,omitempty"`
+	Key         string            `json:"key,omitempty"`
 	Headers     map[string]string `json:"headers,omitempty"`
 	Size        int               `json:"size"` // of the whole payload
 	Payload
@@ -67,7 +73,7 @@ type Message struct {
 
 // NewMessage describes a stored message.
 func NewMessage(m queue.Message) Message {
-	v := Message{ID: m.ID, PublishedAt: m.PublishedAt.UTC(), Headers: m.Headers, Size: m.Size}
+	v := Message{ID: m.ID, PublishedAt: m.PublishedAt.UTC(), Subject: m.Subject, Key: m.Key, Headers: m.Headers, Size: m.Size}
 	switch {
 	case m.Gone:
 		v.Gone = true

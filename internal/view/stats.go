@@ -15,6 +15,7 @@ type Stats struct {
 	Queue     string          `json:"queue"`
 	Published int64           `json:"published"`
 	Scheduled int64           `json:"scheduled"`
+	Listeners int             `json:"listeners"`
 	Consumers []ConsumerStats `json:"consumers"`
 }
 
@@ -41,6 +42,7 @@ func NewStats(stats queue.Stats) Stats {
 		Queue:     stats.Queue,
 		Published: stats.Published,
 		Scheduled: stats.Scheduled,
+		Listeners: stats.Listeners,
 		Consumers: List(stats.Consumers, newConsumerStats),
 	}
 }

@@ -28,7 +28,15 @@ func TestShapes(t *testing.T) {
 		"cut binary":           {message("\xff\xe2\x82", 9), `{"id":1,"size":9,"payload_base64":"/+KC","truncated":true}`},
 		"gone":                 {view.NewMessage(queue.Message{ID: 1, Gone: true}), `{"id":1,"size":0,"gone":true}`},
 		"status without users": {view.NewStatus(queue.Status{}), `{"id":0,"size":0,"payload":"","consumers":{}}`},
-		"empty queue":          {view.NewStats(queue.Stats{Queue: "q"}), `{"queue":"q","published":0,"scheduled":0,"consumers":[]}`},
+		"empty queue":          {view.NewStats(queue.Stats{Queue: "q"}), `{"queue":"q","published":0,"scheduled":0,"listeners":0,"consumers":[]}`},
+		"subject and key": {
+			view.NewMessage(queue.Message{ID: 1, Subject: "a.b", Key: "k"}),
+			`{"id":1,"subject":"a.b","key":"k","size":0,"payload":""}`,
+		},
+		"default settings": {
+			view.NewConsumerSettings(queue.ConsumerSettings{}),
+			`{"max_backlog":0,"subjects":[],"ordered":false,"at_most_once":false,"max_in_flight":0,"rate":0}`,
+		},
 		"dead letter": {
 			view.NewDeadLetter(queue.DeadLetter{Message: queue.Message{ID: 1, PublishedAt: noon}, Error: "no", Attempts: 2, DiedAt: noon}),
 			`{"id":1,"published_at":"2030-01-02T12:00:00Z","size":0,"payload":"","error":"no","attempts":2,"died_at":"2030-01-02T12:00:00Z"}`,

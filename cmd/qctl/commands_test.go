@@ -60,6 +60,7 @@ func TestScripts(t *testing.T) {
 				Cmds: map[string]func(*testscript.TestScript, bool, []string){
 					"bury":       bury,
 					"redis":      sendToRedis,
+					"eval":       eval,
 					"exits":      exits,
 					"eventually": eventually,
 					"keys":       keys,
@@ -115,6 +116,18 @@ func sendToRedis(ts *testscript.TestScript, neg bool, args []string) {
 		ts.Fatalf("usage: redis COMMAND ARGS...")
 	}
 	testredis.Do(ts.Value(testKey{}).(testing.TB), "redis://"+ts.Getenv("ADDR"), args[0], redis.Args{}.AddFlat(args[1:])...)
+}
+
+// eval FILE KEY ARGS... runs a Lua script on the script's server and prints its
+// integer reply.
+func eval(ts *testscript.TestScript, neg bool, args []string) {
+	if neg || len(args) < 2 {
+		ts.Fatalf("usage: eval FILE KEY ARGS...")
+	}
+	words := redis.Args{ts.ReadFile(args[0]), 1}.AddFlat(args[1:])
+	reply, err := redis.Int64(testredis.Do(ts.Value(testKey{}).(testing.TB), "redis://"+ts.Getenv("ADDR"), "EVAL", words...), nil)
+	ts.Check(err)
+	fmt.Fprintln(ts.Stdout(), reply)
 }
 
 // bury CONSUMER ERROR makes dead letters of a consumer's ready messages in the
