@@ -70,15 +70,20 @@ func (m *machine) workerFor(t *rapid.T, c *consumer, except *worker) *worker {
 }
 
 func (m *machine) claim(t *rapid.T) {
-	m.claimWith(t, m.workerFor(t, m.pickConsumer(t), nil))
+	m.claimWith(t, m.workerFor(t, m.consumers[pick(t, "consumer", m.audience())], nil))
 }
 
 func (m *machine) claimWith(t *rapid.T, w *worker) {
-	room := rapid.IntRange(1, 4).Draw(t, "room")
-	claimed, err := w.real.Claim(m.ctx, store.Demand{Messages: room, Bytes: plenty}, 0)
+	demand := store.Demand{Messages: rapid.IntRange(1, 4).Draw(t, "room"), Bytes: plenty}
+	demand.Prefetch = rapid.IntRange(0, demand.Messages).Draw(t, "prefetch")
+	var block time.Duration
+	if c := w.consumer; c.settings.AtMostOnce && len(c.ready) > 0 && rapid.Bool().Draw(t, "pop directly") {
+		block, demand.Messages = time.Minute, 1
+	}
+	claimed, err := w.real.Claim(m.ctx, demand, block)
 	must(t, err)
 	must(t, w.real.Read(m.ctx, &claimed))
-	ids := w.claim(room)
+	ids := m.model.claim(w.instance, demand)
 	w.seen = append(w.seen, ids...)
 
 	type delivery struct {
@@ -88,7 +93,7 @@ func (m *machine) claimWith(t *rapid.T, w *worker) {
 	var got, want []delivery
 	for _, d := range claimed.Deliveries {
 		must(t, d.Err)
-		got = append(got, delivery{view{d.ID, string(d.Payload), d.Vanished}, attempts{d.Failures, d.Crashes}})
+		got = append(got, delivery{view{d.ID, string(d.Payload), header{d.Subject, d.Key}, d.Vanished}, attempts{d.Failures, d.Crashes}})
 	}
 	for _, id := range ids {
 		want = append(want, delivery{m.view(id), w.consumer.attempts[id]})
@@ -108,7 +113,7 @@ func (m *machine) settle(t *rapid.T) {
 	var outcomes []store.Outcome
 	var want store.Settled
 	for _, id := range ids {
-		o, effects := m.drawOutcome(t, id)
+		o, effects := m.drawOutcome(t, w.consumer, id)
 		outcomes = append(outcomes, o)
 		m.model.settle(w.instance, o, effects, &want)
 	}
@@ -118,8 +123,11 @@ func (m *machine) settle(t *rapid.T) {
 	m.advanceRetries(t, w.consumer, later/2)
 }
 
-func (m *machine) drawOutcome(t *rapid.T, id int64) (o store.Outcome, effects commands) {
+func (m *machine) drawOutcome(t *rapid.T, c *consumer, id int64) (o store.Outcome, effects commands) {
 	verdicts := []store.Verdict{store.Acknowledge, store.Retry, store.Dead, store.Commit, store.Postpone}
+	if c.settings.AtMostOnce || isListener(c.name) {
+		verdicts = []store.Verdict{store.Acknowledge, store.Commit, store.Dead}
+	}
 	if m.message(id).lost != "" {
 		verdicts = slices.Insert(verdicts, 0, store.Missed, store.Missed)
 	}
@@ -183,6 +191,7 @@ func (m *machine) crash(t *rapid.T) {
 		must(t, err)
 		rescuer.lapsed = false
 		m.recover(victim.instance)
+		m.compareLists(t)
 		if victim = rescuer; left > 1 {
 			m.claimWith(t, victim)
 		}
@@ -195,7 +204,7 @@ func (m *machine) wakeZombie(t *rapid.T) {
 	var err error
 	switch pick(t, "attempt", []string{"settle", "claim", "renew", "sync"}) {
 	case "settle":
-		o, _ := m.drawOutcome(t, pick(t, "id", w.seen))
+		o, _ := m.drawOutcome(t, w.consumer, pick(t, "id", w.seen))
 		_, err = w.real.Settle(m.ctx, []store.Outcome{o})
 	case "claim":
 		_, err = w.real.Claim(m.ctx, store.Demand{Messages: 1, Bytes: plenty}, 0)

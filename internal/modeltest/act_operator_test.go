@@ -1,30 +1,103 @@
 package modeltest
 
 import (
+	"time"
+
 	"pgregory.net/rapid"
 
 	"github.com/fanlist/fanlist/queue"
 )
 
-var consumerNames = []string{"billing", "email", "audit"}
+// plain is the consumer that is at-most-once. It gets few of the subjects, so
+// that most payloads are still counted.
+const plain = "plain"
 
-func drawSettings(t *rapid.T) queue.ConsumerSettings {
-	limit := pick(t, "cap", []int{0, 6, 3, 1, 0})
-	if limit == 0 {
-		return queue.ConsumerSettings{}
+var (
+	consumerNames = []string{"billing", "email", plain, "audit"}
+	filters       = [][]string{nil, nil, {"a.*"}, {"*.x", "b"}, {"a.>"}, {">"}}
+)
+
+func drawSettings(t *rapid.T, name string) (s queue.ConsumerSettings) {
+	if s.MaxBacklog = pick(t, "cap", []int{0, 6, 3, 1, 0}); s.MaxBacklog > 0 {
+		s.Overflow = pick(t, "overflow", []queue.Overflow{queue.DropOldest, queue.Reject})
 	}
-	return queue.ConsumerSettings{MaxBacklog: limit, Overflow: pick(t, "overflow", []queue.Overflow{queue.DropOldest, queue.Reject})}
+	if name == plain {
+		s.AtMostOnce, s.Subjects = true, []string{"b"}
+		return s
+	}
+	s.Subjects = pick(t, "filter", filters)
+	s.Ordered = pick(t, "ordered", []bool{true, false})
+	s.MaxInFlight = pick(t, "in flight", []int{0, 0, 3, 1, 0})
+	if s.Rate = pick(t, "rate", []int{0, 0, 0, 0, 1, 0}); s.Rate > 0 {
+		s.RatePer = later
+	}
+	return s
+}
+
+func optionsFor(s queue.ConsumerSettings) []queue.ConsumerOption {
+	options := []queue.ConsumerOption{
+		queue.MaxBacklog(s.MaxBacklog, s.Overflow), queue.Subjects(s.Subjects...), queue.Ordered(s.Ordered),
+		queue.MaxInFlight(s.MaxInFlight), queue.RateLimit(s.Rate, s.RatePer),
+	}
+	if s.AtMostOnce {
+		options = append(options, queue.AtMostOnce())
+	}
+	return options
+}
+
+// drawStart returns a start and the ID that it stands for.
+func (m *machine) drawStart(t *rapid.T) (queue.Start, int64) {
+	switch pick(t, "start", []string{"id", "earliest", "id", "past", "future"}) {
+	case "earliest":
+		return queue.FromEarliest(), earliest
+	case "past":
+		return queue.FromTime(time.UnixMilli(0)), 1
+	case "future":
+		return queue.FromTime(time.Now().Add(later)), m.lastID() + 1
+	}
+	id := m.lastID() + 1 - rapid.Int64Range(0, m.lastID()).Draw(t, "from the newest but")
+	return queue.FromID(id), id
 }
 
 func (m *machine) register(t *rapid.T) {
-	name, settings := pick(t, "name", consumerNames), drawSettings(t)
-	var options []queue.ConsumerOption
-	if settings.MaxBacklog > 0 {
-		options = append(options, queue.MaxBacklog(settings.MaxBacklog, settings.Overflow))
-	} else if c := m.consumers[name]; c != nil {
-		settings = c.settings
+	name := pick(t, "name", consumerNames)
+	_, exists := m.consumers[name]
+	if exists && rapid.Bool().Draw(t, "without settings") {
+		must(t, m.queue.RegisterContext(m.ctx, name))
+		return
 	}
-	sameError(t, m.queue.RegisterContext(m.ctx, name, options...), m.model.register(name, settings))
+	settings := drawSettings(t, name)
+	if !seldom(t, "in the past") {
+		sameError(t, m.queue.RegisterContext(m.ctx, name, optionsFor(settings)...), m.model.register(name, settings))
+		return
+	}
+	start, from := m.drawStart(t)
+	err := m.queue.RegisterContext(m.ctx, name, append(optionsFor(settings), queue.StartAt(start))...)
+	if settings.AtMostOnce {
+		sameError(t, err, queue.ErrInvalid)
+		return
+	}
+	if sameError(t, err, m.model.register(name, settings)); !exists {
+		m.replay(m.consumers[name], from)
+	}
+}
+
+func (m *machine) rewind(t *rapid.T) {
+	c := m.pickConsumer(t)
+	start, from := m.drawStart(t)
+	err := m.queue.Rewind(m.ctx, c.name, start)
+	if c.settings.AtMostOnce {
+		sameError(t, err, queue.ErrInvalid)
+		return
+	}
+	must(t, err)
+	m.replay(c, from)
+}
+
+func (m *machine) retain(t *rapid.T) {
+	retention := pick(t, "retention", []time.Duration{later, 0, later})
+	must(t, m.queue.Configure(m.ctx, queue.Retention(retention)))
+	m.setRetention(retention > 0)
 }
 
 func (m *machine) unregister(t *rapid.T) {
@@ -40,13 +113,15 @@ func (m *machine) unregister(t *rapid.T) {
 
 func (m *machine) reconfigure(t *rapid.T) {
 	c := m.pickConsumer(t)
-	c.settings = drawSettings(t)
-	must(t, m.queue.Reconfigure(m.ctx, c.name, queue.MaxBacklog(c.settings.MaxBacklog, c.settings.Overflow)))
+	c.settings = drawSettings(t, c.name)
+	must(t, m.queue.Reconfigure(m.ctx, c.name, optionsFor(c.settings)...))
 }
 
 func (m *machine) pauseOrResume(t *rapid.T) {
 	c := m.pickConsumer(t)
-	if c.paused = seldom(t, "paused"); c.paused {
+	if c.settings.AtMostOnce {
+		sameError(t, m.queue.Pause(m.ctx, c.name), queue.ErrInvalid)
+	} else if c.paused = seldom(t, "paused"); c.paused {
 		must(t, m.queue.Pause(m.ctx, c.name))
 	} else {
 		must(t, m.queue.Resume(m.ctx, c.name))
@@ -55,9 +130,10 @@ func (m *machine) pauseOrResume(t *rapid.T) {
 
 func (m *machine) purge(t *rapid.T) {
 	c := m.pickConsumer(t)
-	n, err := m.queue.Purge(m.ctx, c.name)
+	patterns := pick(t, "patterns", filters)
+	n, err := m.queue.Purge(m.ctx, c.name, patterns...)
 	must(t, err)
-	same(t, "purged", n, c.purge())
+	same(t, "purged", n, m.model.purge(c, patterns))
 }
 
 func (m *machine) mendDead(t *rapid.T) {

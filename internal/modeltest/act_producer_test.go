@@ -24,8 +24,17 @@ func (list commands) redis() [][]string {
 	return all
 }
 
+func drawDraft(t *rapid.T) draft {
+	return draft{
+		Subject:        pick(t, "subject", []string{"a.x", "a.y", "b", "a.x.z", ""}),
+		Key:            pick(t, "key", []string{"k", "k 2", ""}),
+		IdempotencyKey: pick(t, "idempotency key", []string{"", "", "", "a", "b", "c"}),
+	}
+}
+
 var drafts = rapid.Custom(func(t *rapid.T) draft {
-	d := draft{Key: pick(t, "key", []string{"", "", "", "a", "b", "c"}), Later: seldom(t, "later")}
+	d := drawDraft(t)
+	d.Later = seldom(t, "later")
 	if seldom(t, "with commands") {
 		d.Commands = drawCommands(t)
 	}
@@ -39,7 +48,8 @@ func (m *machine) publish(t *rapid.T) {
 	for i, d := range batch {
 		payloads[i] = fmt.Sprintf("%d after %d", i, len(m.messages))
 		messages[i] = producer.Message{
-			Payload: []byte(payloads[i]), IdempotencyKey: d.Key, Duplicate: &duplicates[i], Commands: d.Commands.redis(),
+			Payload: []byte(payloads[i]), Subject: d.Subject, Key: d.Key,
+			IdempotencyKey: d.IdempotencyKey, Duplicate: &duplicates[i], Commands: d.Commands.redis(),
 		}
 		if d.Later {
 			messages[i].Delay = later
@@ -59,6 +69,7 @@ func (m *machine) send(messages []producer.Message) ([]int64, error) {
 	}
 	msg := messages[0]
 	options := []producer.MessageOption{
+		producer.Subject(msg.Subject), producer.Key(msg.Key),
 		producer.IdempotencyKey(msg.IdempotencyKey), producer.ReportDuplicate(msg.Duplicate), producer.Delay(msg.Delay),
 	}
 	for _, command := range msg.Commands {

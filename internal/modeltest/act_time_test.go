@@ -41,6 +41,7 @@ func (m *machine) upkeepIsDue(t *rapid.T) {
 	m.do(t, "HSET", key("meta"), "upkeep", longAgo)
 	m.runUpkeep(t)
 	m.holdUpkeep(t)
+	m.trimHistory()
 	m.sweep()
 
 	keys, err := redis.Strings(m.do(t, "HKEYS", key("dedup")), nil)
@@ -61,11 +62,13 @@ func (m *machine) scheduleIsDue(t *rapid.T) {
 	}
 	same(t, "the queue knows that something is scheduled", m.do(t, "HEXISTS", key("meta"), "due"), any(1))
 	m.do(t, "HSET", key("meta"), "due", due)
+	var messages []*message
 	for i, id := range ids {
 		m.do(t, "ZADD", key("scheduled"), "XX", due+int64(i), id)
 		m.message(id).lost = lost
-		m.deliver(m.message(id))
+		messages = append(messages, m.message(id))
 	}
+	m.deliver(messages)
 	m.runUpkeep(t)
 }
 
@@ -91,6 +94,12 @@ func (m *machine) advanceRetries(t *rapid.T, c *consumer, d time.Duration) {
 	}
 }
 
+func (m *machine) turnIsDue(t *rapid.T) {
+	c := m.pickConsumerThat(t, func(c *consumer) bool { return c.hadTurn })
+	m.do(t, "HSET", key("state:"+c.name), "turn", longAgo)
+	c.hadTurn = false
+}
+
 func (m *machine) dedupKeyExpires(t *rapid.T) {
 	name := pick(t, "key", slices.Sorted(maps.Keys(m.dedup)))
 	m.do(t, "ZADD", key("dedup-expiry"), "XX", longAgo, name)
@@ -99,7 +108,10 @@ func (m *machine) dedupKeyExpires(t *rapid.T) {
 
 func (m *machine) payloadVanishes(t *rapid.T) {
 	msg := m.message(pick(t, "id", m.ids(m.expirable)))
-	msg.lost = pick(t, "reason", []string{expired, evicted})
+	// The expiry of an uncounted payload is not on record, so it never seems early.
+	if msg.lost = expired; !msg.uncounted {
+		msg.lost = pick(t, "reason", []string{expired, evicted})
+	}
 	if left, _ := m.do(t, "PTTL", testkit.PayloadKey(msg.id)).(int64); left < 0 {
 		t.Fatalf("message %d would never expire", msg.id)
 	}

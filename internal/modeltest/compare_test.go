@@ -22,17 +22,20 @@ const (
 type view struct {
 	id      int64
 	payload string
-	gone    bool
+	header
+	gone bool
 }
 
 func (m *model) view(id int64) view {
 	if msg := m.message(id); m.stored(msg) {
-		return view{id: id, payload: msg.payload}
+		return view{id: id, payload: msg.payload, header: m.header(id)}
 	}
 	return view{id: id, gone: true}
 }
 
-func viewOf(msg queue.Message) view { return view{msg.ID, string(msg.Payload), msg.Gone} }
+func viewOf(msg queue.Message) view {
+	return view{msg.ID, string(msg.Payload), header{msg.Subject, msg.Key}, msg.Gone}
+}
 
 func (c *consumer) stats() queue.ConsumerStats {
 	s := queue.ConsumerStats{
@@ -51,11 +54,14 @@ func (c *consumer) stats() queue.ConsumerStats {
 
 // compareCounts runs after every step.
 func (m *machine) compareCounts(t *rapid.T) {
+	m.endStep()
+	m.compareLists(t)
 	stats, err := m.queue.Stats(m.ctx)
 	must(t, err)
 	same(t, "published", stats.Published, int64(len(m.messages)))
 	same(t, "scheduled", stats.Scheduled, int64(len(m.scheduled())))
-	same(t, "consumers", len(stats.Consumers), len(m.consumers))
+	same(t, "consumers", len(stats.Consumers), len(m.names()))
+	same(t, "listeners", stats.Listeners, len(m.consumers)-len(m.names()))
 	for i, name := range m.names() {
 		s, c := stats.Consumers[i], m.consumers[name]
 		same(t, "messages accounted for by "+name,
@@ -75,6 +81,23 @@ func (m *machine) compareCounts(t *rapid.T) {
 		want = append(want, testkit.PayloadKey(id))
 	}
 	same(t, "stored payloads", slices.Sorted(slices.Values(payloads)), slices.Sorted(slices.Values(want)))
+}
+
+// compareLists reads each list as a plain client would. Where the model leaves
+// the order open, it adopts the one that Redis has.
+func (m *machine) compareLists(t *rapid.T) {
+	for _, name := range m.audience() {
+		c := m.consumers[name]
+		list, err := redis.Int64s(m.do(t, "LRANGE", key("ready:"+name), 0, -1), nil)
+		must(t, err)
+		fixed := func(ids []int64) []int64 {
+			return slices.DeleteFunc(slices.Clone(ids), func(id int64) bool { return c.promoted[id] })
+		}
+		same(t, "messages in the list of "+name, slices.Sorted(slices.Values(list)), slices.Sorted(slices.Values(c.ready)))
+		same(t, "order of the list of "+name, fixed(list), fixed(c.ready))
+		c.ready = list
+		clear(c.promoted)
+	}
 }
 
 // compareEverything reads the queue as an operator would.
@@ -127,8 +150,8 @@ func (m *machine) compareStatus(t *rapid.T, id int64) {
 	}
 	must(t, err)
 	want := map[string]queue.State{}
-	for name, c := range m.consumers {
-		if want[name] = c.state(id); m.message(id).scheduled {
+	for _, name := range m.names() {
+		if want[name] = m.consumers[name].state(id); m.message(id).scheduled {
 			want[name] = queue.Scheduled
 		}
 	}

@@ -61,9 +61,9 @@ func TestQueueFollowsModel(t *testing.T) {
 			m := newMachine(t, url, conn)
 			for range rounds {
 				t.Repeat(m.actions())
+				m.check(t)
 			}
 			m.compareEverything(t)
-			m.check(t)
 		})
 	})
 }
@@ -101,6 +101,7 @@ func newMachine(t *rapid.T, url string, conn redis.Conn) *machine {
 	})
 	must(t, q.Configure(m.ctx, queue.TTL(ttl), queue.DedupWindow(later)))
 	m.holdUpkeep(t)
+	m.retain(t)
 	m.register(t)
 	return m
 }
@@ -122,8 +123,16 @@ func (m *machine) actions() map[string]func(*rapid.T) {
 	add("purge", 1, m.purge)
 	add("mend dead letters", 2, m.mendDead)
 	add("publish", 7, m.publish)
+	add("publish plainly", 1, m.publishPlainly)
+	add("publish by script", 1, m.publishByScript)
+	add("pop plainly", 1, m.popPlainly)
+	add("listen", 1, m.listen)
+	add("listener ends", 1, m.listenerEnds)
+	add("retain", 1, m.retain)
+	add("rewind", 2, m.rewind)
+	add("turn is due", 2, m.turnIsDue)
 	add("cancel", 1, m.cancel)
-	add("claim", 8, m.claim)
+	add("claim", 10, m.claim)
 	add("settle", 9, m.settle)
 	add("report gaps", 2, m.reportGaps)
 	add("hand back", 1, m.handBack)

@@ -40,7 +40,7 @@ func (c *consumer) requeue(ids []int64) {
 }
 
 // claim returns the IDs that the instance gets.
-func (in *instance) claim(room int) []int64 {
+func (m *model) claim(in *instance, demand store.Demand) []int64 {
 	c := in.consumer
 	if len(in.held) == 0 {
 		in.lapsed = false
@@ -48,17 +48,41 @@ func (in *instance) claim(room int) []int64 {
 	if !in.held[in.suspect] {
 		in.suspect = 0
 	}
-	var ids []int64
-	if !c.paused {
-		c.promoteRetries(room)
-		ids, room = in.takeSuspect(room)
-		n := min(room, len(c.ready))
-		ids, c.ready = append(ids, c.ready[:n]...), c.ready[n:]
+	if c.paused {
+		return nil
+	}
+	c.promoteRetries(demand.Messages)
+	room := c.allowance(demand)
+	if room <= 0 {
+		return nil
+	}
+	ids, room := in.takeSuspect(room)
+	for room > 0 && len(c.ready) > 0 {
+		id := c.ready[0]
+		if c.ready = c.ready[1:]; c.ownOrPark(id, m.header(id).key) {
+			ids, room = append(ids, id), room-1
+		}
 	}
 	for _, id := range ids {
 		in.held[id] = true
+		c.hadTurn = c.hadTurn || c.settings.Rate > 0
 	}
 	return ids
+}
+
+// allowance applies the limits, which leave no room for prefetching.
+func (c *consumer) allowance(demand store.Demand) int {
+	room, now := demand.Messages, demand.Messages-demand.Prefetch
+	if limit := c.settings.MaxInFlight; limit > 0 {
+		room = min(now, limit-int(c.stats().InFlight))
+	}
+	switch {
+	case c.settings.Rate == 0:
+		return room
+	case c.hadTurn:
+		return 0
+	}
+	return min(room, now, 1)
 }
 
 func (c *consumer) promoteRetries(limit int) {
@@ -186,7 +210,10 @@ func (m *model) recover(victim *instance) {
 	c := victim.consumer
 	for id := range victim.held {
 		a := c.attempts[id]
-		if id == victim.suspect && a.crashes >= aloneCrashes && a.failures+a.crashes+1 >= maxAttempts {
+		if c.settings.AtMostOnce {
+			delete(victim.held, id)
+			c.miss(id, abandoned)
+		} else if id == victim.suspect && a.crashes >= aloneCrashes && a.failures+a.crashes+1 >= maxAttempts {
 			delete(victim.held, id)
 			c.bury(m.message(id), "stopped while handling it")
 		} else {
