@@ -66,6 +66,7 @@ func (m *machine) scheduleIsDue(t *rapid.T) {
 	for i, id := range ids {
 		m.do(t, "ZADD", key("scheduled"), "XX", due+int64(i), id)
 		m.message(id).lost = lost
+		m.backdateExpiry(t, m.message(id))
 		messages = append(messages, m.message(id))
 	}
 	m.deliver(messages)
@@ -116,6 +117,11 @@ func (m *machine) payloadVanishes(t *rapid.T) {
 		t.Fatalf("message %d would never expire", msg.id)
 	}
 	m.do(t, "DEL", testkit.PayloadKey(msg.id))
+	m.backdateExpiry(t, msg)
+}
+
+// backdateExpiry makes Redis's record agree that a message has expired.
+func (m *machine) backdateExpiry(t *rapid.T, msg *message) {
 	if msg.lost == expired {
 		// Its expiry is 4 bytes, after the 2-byte counts of all of its chunk.
 		const chunk = 128

@@ -210,13 +210,14 @@ func (m *model) recover(victim *instance) {
 	c := victim.consumer
 	for id := range victim.held {
 		a := c.attempts[id]
-		if c.settings.AtMostOnce {
+		switch {
+		case c.settings.AtMostOnce:
 			delete(victim.held, id)
 			c.miss(id, abandoned)
-		} else if id == victim.suspect && a.crashes >= aloneCrashes && a.failures+a.crashes+1 >= maxAttempts {
+		case id == victim.suspect && a.crashes >= aloneCrashes && a.failures+a.crashes+1 >= maxAttempts:
 			delete(victim.held, id)
 			c.bury(m.message(id), "stopped while handling it")
-		} else {
+		default:
 			c.attempts[id] = attempts{a.failures, a.crashes + 1}
 		}
 	}
