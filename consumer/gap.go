@@ -18,13 +18,15 @@ type Gap struct {
 // GapReason says why messages were missed.
 type GapReason string
 
-// The reasons for a gap.
+// The reasons for a gap. A payload that went to an at-most-once consumer or came
+// from plain commands has no recorded expiry, and counts as Expired if evicted.
 const (
 	Expired GapReason = "expired" // they outlived the queue's TTL
 	Evicted GapReason = "evicted" // Redis removed them before their time
 	Dropped GapReason = "dropped" // the backlog was at its cap
 
-	// Abandoned messages of an at-most-once consumer were held in a crash, and
+	// Abandoned messages of an at-most-once consumer were taken before a crash or
+	// a lost connection, and
 	// may or may not have been handled.
 	Abandoned GapReason = "abandoned"
 

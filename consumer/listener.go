@@ -22,8 +22,9 @@ type Listener struct {
 
 // listening is what makes a Consumer a listener.
 type listening struct {
-	rules  store.Rules
-	lastID atomic.Int64 // all up to here was handled or reported as a gap
+	rules   store.Rules
+	resumed bool         // it has been registered more than once
+	lastID  atomic.Int64 // all up to here was handled or reported as a gap
 }
 
 func (l *listening) passed(id int64) {

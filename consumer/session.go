@@ -85,14 +85,14 @@ func (s *session) join(ctx context.Context) error {
 		}
 		if joined.Granted > 0 {
 			s.epoch, s.rules = joined.Epoch, joined.Rules
-			if s.listening != nil {
+			if s.listening != nil && !s.listening.resumed {
 				s.listening.passed(joined.Since)
 			}
 			s.desk.extend(asked, joined.Granted)
 			return nil
 		}
 		if s.listening != nil {
-			s.rules = s.listening.rules
+			s.rules, s.listening.resumed = s.listening.rules, true
 			s.rules.Start = store.Resuming(s.listening.lastID.Load())
 		}
 		err = s.persist(ctx, func() error {

@@ -86,6 +86,9 @@ func (in *instance) judge(j job, m *Message, err error, interrupted bool) store.
 	case err != nil:
 		return in.judgeFailure(j, err)
 	case j.gap != nil:
+		if in.listening != nil {
+			in.listening.passed(j.gap.Last)
+		}
 		return store.Outcome{ID: j.ID, Verdict: store.Reported}
 	case len(m.commands) > 0:
 		return store.Outcome{ID: j.ID, Verdict: store.Commit, Commands: m.commands}

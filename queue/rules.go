@@ -56,8 +56,10 @@ func Subjects(patterns ...string) ConsumerOption {
 // Ordered has messages with the same key handled one at a time in publish
 // order, across all instances and through retries and crashes. Other keys, and
 // messages without a key, go on in parallel. A dead letter releases its key, so
-// the next message is then handled without it. A scheduled message takes its
-// place when it is due.
+// the next message is then handled without it. A scheduled message joins its
+// key's line when it is due, and a replayed one or a retried dead letter when it
+// returns; within a line the lowest ID goes first. A change leaves messages that
+// are in flight, retrying or in a line as they are, so drain the consumer first.
 func Ordered(ordered bool) ConsumerOption {
 	return func(o *consumerOptions) error {
 		o.Ordered = ordered

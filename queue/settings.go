@@ -41,7 +41,8 @@ func DedupWindow(d time.Duration) Setting {
 
 // Retention keeps each message for d after its last consumer is done with it,
 // for StartAt and Rewind. The default, 0, deletes it at once. With retention, a
-// publish that no consumer would get is accepted and kept.
+// publish that no consumer would get is accepted and kept, and the TTL is at
+// least d.
 func Retention(d time.Duration) Setting {
 	return func(s *settings) error {
 		s.Retention = &d

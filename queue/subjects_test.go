@@ -110,7 +110,7 @@ func TestBadPatternsAreRefused(t *testing.T) {
 			testkit.ErrorIs(t, q.Register("new", queue.Subjects(patterns...)), queue.ErrInvalid)
 			testkit.ErrorIs(t, errorOf(q.Purge(t.Context(), "billing", patterns...)), queue.ErrInvalid)
 		}
-		testkit.ErrorIs(t, q.Register("new", queue.Subjects(strings.Repeat("a", 256))), producer.ErrTooLarge)
+		testkit.ErrorIs(t, q.Register("new", queue.Subjects(strings.Repeat("a", 256))), queue.ErrInvalid)
 		testkit.WaitCounts(t, q, "billing", testkit.Counts{Ready: 1})
 		testkit.Must(t, q.Register("new", queue.Subjects(append(testkit.Numbered(99), strings.Repeat("a", 255))...)))
 	})

@@ -47,13 +47,13 @@ func optionsFor(s queue.ConsumerSettings) []queue.ConsumerOption {
 
 // drawStart returns a start and the ID that it stands for.
 func (m *machine) drawStart(t *rapid.T) (queue.Start, int64) {
-	switch pick(t, "start", []string{"id", "earliest", "id", "past", "future"}) {
+	switch pick(t, "start", []string{"id", "earliest", "id", "past", "soon"}) {
 	case "earliest":
 		return queue.FromEarliest(), earliest
 	case "past":
 		return queue.FromTime(time.UnixMilli(0)), 1
-	case "future":
-		return queue.FromTime(time.Now().Add(later)), m.lastID() + 1
+	case "soon":
+		return queue.FromTime(time.Now().Add(30 * time.Second)), m.lastID() + 1
 	}
 	id := m.lastID() + 1 - rapid.Int64Range(0, m.lastID()).Draw(t, "from the newest but")
 	return queue.FromID(id), id

@@ -40,8 +40,16 @@ func (m *model) replay(c *consumer, from int64) {
 			c.recordGap(store.Gap{First: msg.id, Last: msg.id, Count: 1, Reason: notKept})
 		}
 	}
-	c.ready = slices.Concat(again, c.ready)
 	c.published += int64(len(again))
+	again = slices.DeleteFunc(again, func(id int64) bool {
+		key := m.message(id).key
+		_, taken := c.owners[key]
+		if taken {
+			c.parked[id] = key
+		}
+		return taken
+	})
+	c.ready = slices.Concat(again, c.ready)
 
 	forgotten := m.forgotten
 	if !m.retention {

@@ -59,7 +59,8 @@ func (m *model) claim(in *instance, demand store.Demand) []int64 {
 	ids, room := in.takeSuspect(room)
 	for room > 0 && len(c.ready) > 0 {
 		id := c.ready[0]
-		if c.ready = c.ready[1:]; c.ownOrPark(id, m.header(id).key) {
+		c.ready = c.ready[1:]
+		if id, ok := c.takeTurn(id, m.header(id).key); ok {
 			ids, room = append(ids, id), room-1
 		}
 	}

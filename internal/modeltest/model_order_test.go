@@ -16,17 +16,25 @@ func newLines() lines {
 	return lines{owners: map[string]int64{}, parked: map[int64]string{}, promoted: set{}}
 }
 
-// ownOrPark reports whether a message may be handled now.
-func (c *consumer) ownOrPark(id int64, key string) bool {
+// takeTurn returns the message to handle now in place of one that has left the
+// list, or false if there is none.
+func (c *consumer) takeTurn(id int64, key string) (int64, bool) {
 	if !c.settings.Ordered || key == "" {
-		return true
+		return id, true
 	}
 	if owner, taken := c.owners[key]; taken && owner != id {
 		c.parked[id] = key
-		return false
+		return 0, false
+	}
+	for _, older := range sorted(c.parked) {
+		if older < id && c.parked[older] == key {
+			delete(c.parked, older)
+			c.parked[id], id = key, older
+			break
+		}
 	}
 	c.owners[key] = id
-	return true
+	return id, true
 }
 
 // leaveLine passes on the key that a message owns, if any, to the oldest that

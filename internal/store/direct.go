@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"errors"
 	"strconv"
 	"time"
 
@@ -52,7 +53,16 @@ func (in *Instance) claimDirectly(ctx context.Context, demand Demand, block time
 	if len(popped) == 2 && popped[0] == ready {
 		adopted = popped[1]
 	}
-	return in.claim(patient, demand, 0, adopted)
+	claimed, err := in.claim(patient, demand, 0, adopted)
+	if _, refused := errors.AsType[*refusal](err); refused && adopted != "" {
+		if _, err := in.store.client.try(patient, ready, command("LPUSH", ready, adopted)); err == nil {
+			adopted = ""
+		}
+	}
+	if err != nil {
+		in.unadopted = adopted
+	}
+	return claimed, err
 }
 
 func (in *Instance) wakeKey() string { return in.store.prefix + "wake:" + in.consumer }

@@ -74,6 +74,8 @@ func (s *Store) failure(code, detail string) error {
 		err = fmt.Errorf("%w: no filter in queue %q matches its subject", ErrNoConsumers, s.name)
 	case "atmostonce":
 		err = Invalid("an at-most-once consumer cannot be %s", detail)
+	case "future":
+		err = Invalid("the start %s lies in the future of queue %q", detail, s.name)
 	case "busy":
 		err = errBusy
 	case "crowded":

@@ -31,6 +31,7 @@ type Instance struct {
 	claiming   line
 	generation int64
 	atMostOnce bool
+	unadopted  string // an ID that it popped, and that Redis may not have recorded
 	clock      clock
 
 	settling line
@@ -97,9 +98,12 @@ func (in *Instance) Leave(ctx context.Context) error {
 
 func (in *Instance) sync(ctx context.Context, lease time.Duration, keep []int64) (lost []int64, granted time.Duration, err error) {
 	in.generation++
-	args := redis.Args{ceilMillis(lease), in.generation}.AddFlat(keep)
+	args := redis.Args{ceilMillis(lease), in.generation, in.unadopted}.AddFlat(keep)
 	var ms int64
 	err = scan(in.claiming.eval(ctx, in.request(syncScript, args...)))(&ms, &lost)
+	if err == nil {
+		in.unadopted = ""
+	}
 	return lost, millis(ms), err
 }
 

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -24,7 +25,7 @@ type Start struct {
 }
 
 // FromID starts at the first message with that ID or a later one.
-func FromID(id int64) Start { return Start{"id", max(id, 1)} }
+func FromID(id int64) Start { return Start{"id", cmp.Or(id, 1)} }
 
 // FromTime starts at the first message delivered at t or later.
 func FromTime(t time.Time) Start { return Start{"time", max(t.UnixMilli(), 0)} }
@@ -35,10 +36,13 @@ func FromEarliest() Start { return Start{kind: "earliest"} }
 // Resuming starts a listener at the end, with a gap for all after lastID.
 func Resuming(lastID int64) Start { return Start{"resume", lastID} }
 
-// Check refuses the zero value.
+// Check refuses the zero value and a negative ID.
 func (s Start) Check() error {
 	if s.kind == "" {
 		return Invalid("the start is not set; use FromID, FromTime or FromEarliest")
+	}
+	if s.value < 0 {
+		return Invalid("the start ID is %d; IDs count from 1", s.value)
 	}
 	return nil
 }

@@ -195,6 +195,9 @@ func (l *lane) deliver(group []*call) (upkeepSteps int) {
 		}
 		final := err == nil || !Passing(err) || inDoubt && time.Since(l.ticket.deadline) > resendMargin/2
 		if l.conclude(group, reply, err, inDoubt, final) {
+			if errors.Is(err, ErrRedisFull) {
+				return 2 // the backlog of a lapsed listener may be what fills it
+			}
 			return reply.upkeepSteps
 		}
 		backoff.Wait(ctx)

@@ -27,6 +27,9 @@ func CheckPatterns(patterns []string) ([]string, error) {
 		return nil, Invalid("there are %d patterns; the limit is %d", len(patterns), maxPatterns)
 	}
 	for _, pattern := range patterns {
+		if len(pattern) > maxSubject {
+			return nil, Invalid("a pattern has %d bytes; the limit is %d", len(pattern), maxSubject)
+		}
 		if err := checkTokens("pattern", pattern); err != nil {
 			return nil, err
 		}

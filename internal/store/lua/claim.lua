@@ -133,7 +133,7 @@ local function takeReady(count)
     else
       for _, id in ipairs(onlyIDs(popped)) do
         local key = rules.ordered and select(2, readHeader(id)) or ''
-        if key == '' or ownOrPark(name, id, key) then ids[#ids + 1] = id end
+        ids[#ids + 1] = key == '' and id or takeTurn(name, id, key)
       end
     end
     if #popped < asked then return end

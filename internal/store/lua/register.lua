@@ -18,6 +18,7 @@ local stored = checked('HGET', prefix .. 'rules', name)
 if checked('SISMEMBER', prefix .. 'consumers', name) == 1 then return {1, stored or ''} end
 if checked('SISMEMBER', prefix .. 'leaving', name) == 1 then return {0, ''} end
 if call('SCARD', prefix .. 'consumers') >= tonumber(ARGV[4]) then fail('crowded', ARGV[4]) end
+checkStart(start, ARGV[6])
 checked('ZCARD', prefix .. 'listeners')
 checked('HLEN', prefix .. 'state:' .. name)
 local last = tonumber(checked('GET', prefix .. 'nextid')) or 0

@@ -13,6 +13,7 @@ return once(function()
   requireConsumer(name)
   requireNoJob(name)
   if readRules(name).at_most_once then fail('atmostonce', 'rewound') end
+  checkStart(ARGV[6], ARGV[7])
   beginReplay(name, ARGV[6], ARGV[7])
   return ''
 end)

@@ -1,3 +1,4 @@
+--include gaps
 --include lease
 --include requeue
 --include revoke
@@ -8,7 +9,8 @@
 --
 -- ARGV[2..4]  consumer, instance, lease in ms (0 to leave)
 -- ARGV[5]     the new generation
--- ARGV[6..]   the IDs to keep; 0 stands for a gap report
+-- ARGV[6]     "" or an ID that it popped itself; a gap unless it is held
+-- ARGV[7..]   the IDs to keep; 0 stands for a gap report
 -- Returns {lease granted in ms, the IDs to keep that it does not hold}.
 
 local name, instance, lease, generation = ARGV[2], ARGV[3], tonumber(ARGV[4]), ARGV[5]
@@ -21,12 +23,13 @@ checkRequeueKeys(name)
 checked('ZCARD', prefix .. 'instances:' .. name)
 
 local wanted, back, lost, holding = {}, {}, {}, false
-for i = 6, #ARGV do wanted[ARGV[i]] = true end
+for i = 7, #ARGV do wanted[ARGV[i]] = true end
 for _, id in ipairs(checked('SMEMBERS', held)) do
   if wanted[id] then wanted[id], holding = nil, true else back[#back + 1] = id end
 end
 
 allowWhenFull()
+if ARGV[6] ~= '' and call('SISMEMBER', held, ARGV[6]) == 0 then miss(name, onlyIDs({ARGV[6]}), 'abandoned') end
 if fields[2] == instance then
   if wanted['0'] then wanted['0'], holding = nil, true else call('HDEL', state, 'reporter') end
 end

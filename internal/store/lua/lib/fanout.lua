@@ -18,7 +18,8 @@ local function loadAudience()
     if own.max_backlog then
       checked('HLEN', prefix .. 'state:' .. name)
       checkOrderKeys(name)
-      consumer.room = own.max_backlog - length - call('ZCARD', prefix .. 'parked:' .. name)
+      consumer.kept = checked('LLEN', prefix .. 'kept:' .. name)
+      consumer.room = own.max_backlog - length - consumer.kept - call('ZCARD', prefix .. 'parked:' .. name)
     end
     audience[i], audience.filtered = consumer, audience.filtered or own.subjects
   end
@@ -42,7 +43,7 @@ local function route(audience, subject)
       if rules.at_most_once then r.counted = false end -- a plain client gives no reference back
     end
   end
-  r.life = r.reached == 0 and queue.retention or r.counted and queue.ttl or math.max(queue.ttl, queue.retention)
+  r.life = r.reached == 0 and queue.retention or queue.ttl
   r.count, r.ttl = packCount(r.counted and r.reached or 0), int(r.life)
   audience.routes[subject] = r
   return r
@@ -76,6 +77,7 @@ end
 
 -- dropOldest works off an excess that a lowered cap left a step at a time.
 local function dropOldest(consumer)
+  if consumer.kept > 0 then return end -- a job has the oldest
   local excess = math.min(#consumer.ids - consumer.room, #consumer.ids + SLICE)
   while excess > 0 do
     miss(consumer.name, takeOldest(consumer, math.min(excess, SLICE)), 'dropped')

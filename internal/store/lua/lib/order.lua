@@ -16,35 +16,51 @@ local function placeInLine(key, id)
   return key .. format('\t%016d', tonumber(id))
 end
 
--- ownOrPark returns true if the message may be handled now.
-local function ownOrPark(name, id, key)
-  local order = prefix .. 'order:' .. name
-  local owner = call('HGET', order, 'key:' .. key)
+local function park(name, id, key)
+  call('HSET', prefix .. 'order:' .. name, id, key)
+  call('ZADD', prefix .. 'parked:' .. name, id, id)
+  call('ZADD', prefix .. 'lines:' .. name, '0', placeInLine(key, id))
+end
+
+-- unparkFirst makes the first in a key's line its owner and returns it, if there
+-- is one before the given place.
+local function unparkFirst(name, key, before)
+  local lines = prefix .. 'lines:' .. name
+  local first = call('ZRANGEBYLEX', lines, '[' .. key .. '\t', '(' .. before, 'LIMIT', '0', '1')[1]
+  if not first then return nil end
+  local id = string.match(first, '\t0*(%d+)$')
+  call('ZREM', lines, first)
+  call('ZREM', prefix .. 'parked:' .. name, id)
+  call('HSET', prefix .. 'order:' .. name, 'key:' .. key, id)
+  return id
+end
+
+-- takeTurn returns the ID to handle now for a message that has left the list, or
+-- nil if it is parked. An owner gives way to an older message, such as one that
+-- was replayed.
+local function takeTurn(name, id, key)
+  local owner = call('HGET', prefix .. 'order:' .. name, 'key:' .. key)
   if not owner then
-    call('HSET', order, 'key:' .. key, id, id, key)
-  elseif owner ~= id then
-    call('HSET', order, id, key)
-    call('ZADD', prefix .. 'parked:' .. name, id, id)
-    call('ZADD', prefix .. 'lines:' .. name, '0', placeInLine(key, id))
-    return false
+    call('HSET', prefix .. 'order:' .. name, 'key:' .. key, id, id, key)
+    return id
   end
-  return true
+  local older = owner == id and unparkFirst(name, key, placeInLine(key, id))
+  if owner == id and not older then return id end
+  park(name, id, key)
+  return older or nil
 end
 
 -- passKey makes the first in a key's line its owner, and ready. It returns
 -- false if nobody was waiting.
 local function passKey(name, key)
-  local order, lines = prefix .. 'order:' .. name, prefix .. 'lines:' .. name
-  local first = call('ZRANGEBYLEX', lines, '[' .. key .. '\t', '(' .. key .. '\n', 'LIMIT', '0', '1')[1]
-  if not first then
-    call('HDEL', order, 'key:' .. key)
+  local id = unparkFirst(name, key, key .. '\n')
+  if not id then
+    call('HDEL', prefix .. 'order:' .. name, 'key:' .. key)
     return false
   end
-  local id = string.match(first, '\t0*(%d+)$')
-  call('ZREM', lines, first)
-  call('ZREM', prefix .. 'parked:' .. name, id)
-  call('HSET', order, 'key:' .. key, id)
-  call('LPUSH', prefix .. 'ready:' .. name, id)
+  -- A purge has yet to judge it.
+  local purging = string.find(call('HGET', prefix .. 'state:' .. name, 'job') or '', '"kind":"purge"', 1, true)
+  call('LPUSH', prefix .. (purging and 'kept:' or 'ready:') .. name, id)
   return true
 end
 

@@ -68,6 +68,8 @@ local queue = {
   due = tonumber(meta[5]) or math.huge, -- when a scheduled message is
   retention = tonumber(meta[6]) or 0,
 }
+-- One absent consumer must not shorten the history of the others.
+if queue.exists then queue.ttl = math.max(queue.ttl, queue.retention) end
 
 local clock = call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)

@@ -24,15 +24,23 @@ local function purgeList(name, job)
   return call('EXISTS', prefix .. 'kept:' .. name) == 0
 end
 
-local function purgeSorted(kind)
+-- purgeByID pages through a set that is scored by ID.
+local function purgeByID(kind)
   return function(name, job)
-    local key, skip = prefix .. kind .. name, job.skip or 0
-    local ids = checked('ZRANGE', key, int(skip), int(skip + PURGE_STEP - 1))
-    local spared = discard(name, job, ids, key)
-    job.skip = #ids == PURGE_STEP and skip + #spared or nil
-    return not job.skip
+    local key = prefix .. kind .. name
+    local ids = checked('ZRANGEBYSCORE', key, '(' .. (job.after or '0'), '+inf', 'LIMIT', '0', int(PURGE_STEP))
+    discard(name, job, ids, key)
+    job.after = ids[PURGE_STEP]
+    return not job.after
   end
 end
 
--- The parked go first, or a purged owner would pass its key to one of them.
-local PURGE = {purgeSorted('parked:'), purgeList, purgeSorted('retry:'), purgeSorted('suspects:')}
+local function purgeRetries(name, job)
+  local key, skip = prefix .. 'retry:' .. name, job.skip or 0
+  local ids = checked('ZRANGE', key, int(skip), int(skip + PURGE_STEP - 1))
+  job.skip = skip + #discard(name, job, ids, key)
+  return #ids < PURGE_STEP
+end
+
+-- The list goes last, because a key that is passed on adds to it.
+local PURGE = {purgeByID('parked:'), purgeRetries, purgeByID('suspects:'), purgeList}

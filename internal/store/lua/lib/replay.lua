@@ -8,6 +8,15 @@
 -- The job of replaying history, from its end back to a start. The set
 -- seen:<consumer> collects the IDs that the consumer has already.
 
+local CLOCK_SKEW = 60000
+
+local function checkStart(kind, value)
+  if kind == 'id' and tonumber(value) > (tonumber(checked('GET', prefix .. 'nextid')) or 0) + 1 or
+      kind == 'time' and tonumber(value) > now + CLOCK_SKEW then
+    fail('future', kind)
+  end
+end
+
 -- beginReplay starts at an "id", a "time" in ms, or the "earliest".
 local function beginReplay(name, kind, value)
   local seen = prefix .. 'seen:' .. name
@@ -46,6 +55,13 @@ local function retain(id, counted)
   writeRefs(tonumber(id), packCount((high or 0) * 256 + (low or 0) + 1), packExpiry(now + queue.ttl))
 end
 
+-- putBack parks a message whose key has an owner, which will give way to it.
+local function putBack(name, job, id)
+  local key = job.ordered and select(2, readHeader(id)) or ''
+  if key ~= '' and call('HEXISTS', prefix .. 'order:' .. name, 'key:' .. key) == 1 then return park(name, id, key) end
+  call('LPUSH', prefix .. 'ready:' .. name, id)
+end
+
 -- A hole is a run of messages that are gone. It is a gap unless the replay asks
 -- only for what is kept, and nothing older is.
 local function closeHole(name, job)
@@ -67,7 +83,7 @@ local function replayHistory(name, job)
       if call('EXISTS', prefix .. 'message:' .. id) == 1 then
         closeHole(name, job)
         retain(id, counted)
-        call('LPUSH', prefix .. 'ready:' .. name, id)
+        putBack(name, job, id)
       else
         local hole = job.hole or {math.huge, 0, 0}
         job.hole = {math.min(hole[1], tonumber(id)), math.max(hole[2], tonumber(id)), hole[3] + 1}
