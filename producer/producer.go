@@ -10,11 +10,13 @@
 // After a connection error a publish is sent again, without ever being
 // published twice, until its context ends, or for 10 seconds if the context has
 // no deadline. An error then means that nothing was published, unless it wraps
-// ErrUnknownOutcome or ErrCommandFailed.
+// ErrUnknownOutcome, ErrCommandFailed or ErrNotReplicated.
 package producer
 
 import (
+	"cmp"
 	"context"
+	"time"
 
 	"github.com/fanlist/fanlist/internal/store"
 	"github.com/fanlist/fanlist/queue"
@@ -26,6 +28,7 @@ const (
 	MaxBatch = 10_000
 
 	maxBatchBytes     = 256 << 20
+	maxReplicas       = 1000
 	defaultMaxPayload = 16 << 20
 )
 
@@ -42,6 +45,12 @@ var (
 	// their IDs, but that an attached Command failed. The commands before it
 	// stay applied, and the call's later ones were skipped.
 	ErrCommandFailed = store.ErrCommandFailed
+
+	// ErrNotReplicated reports that the messages were published, and comes with
+	// their IDs, but that fewer replicas confirmed them than WaitForReplicas
+	// asks. They are delivered unless the primary fails first. To try again
+	// without a duplicate, use an IdempotencyKey.
+	ErrNotReplicated = store.ErrNotReplicated
 
 	// ErrTooLarge reports a payload, headers or a batch over the limit.
 	ErrTooLarge = store.ErrTooLarge
@@ -68,6 +77,7 @@ type Option func(*options) error
 
 type options struct {
 	maxPayload int
+	durability store.Durability
 }
 
 // MaxPayload sets the largest payload in bytes. The default is 16 MiB and the
@@ -76,6 +86,17 @@ func MaxPayload(bytes int) Option {
 	return func(o *options) error {
 		o.maxPayload = bytes
 		return store.CheckCount("MaxPayload", bytes, 1, maxBatchBytes)
+	}
+}
+
+// WaitForReplicas has each publish return only once n replicas have it, so that
+// a failover to one of them cannot lose it. If they do not within timeout, the
+// error is ErrNotReplicated. It adds a round trip to Redis and one to the
+// replicas, which concurrent calls share. By default a publish waits for none.
+func WaitForReplicas(n int, timeout time.Duration) Option {
+	return func(o *options) error {
+		o.durability = store.Durability{Replicas: n, Timeout: timeout}
+		return cmp.Or(store.CheckCount("the number of replicas", n, 0, maxReplicas), store.CheckDuration("the wait for replicas", timeout, time.Millisecond))
 	}
 }
 
@@ -116,7 +137,7 @@ func (p *Producer) PublishBatch(ctx context.Context, messages []Message) ([]int6
 			IdempotencyKey: m.IdempotencyKey, At: m.At, Delay: m.Delay, Commands: m.Commands,
 		}
 	}
-	receipts, err := p.store.Publish(ctx, outgoing)
+	receipts, err := p.store.Publish(ctx, outgoing, p.durability)
 	if receipts == nil {
 		return nil, err
 	}

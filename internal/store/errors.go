@@ -21,6 +21,7 @@ var (
 	ErrTooLate         = errors.New("fanlist: too late to cancel")
 	ErrBacklogFull     = errors.New("fanlist: a consumer's backlog is full")
 	ErrCommandFailed   = errors.New("fanlist: published, but an attached command failed")
+	ErrNotReplicated   = errors.New("fanlist: published, but too few replicas have it")
 	ErrNewerFormat     = errors.New("fanlist: the queue was written by a newer release")
 	ErrWrongType       = errors.New("fanlist: a key has the wrong type")
 	ErrRedisFull       = errors.New("fanlist: Redis is out of memory")

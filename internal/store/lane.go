@@ -19,12 +19,13 @@ const (
 	groupBytes    = 4 << 20
 )
 
-// lane sends the publishes of one Store. Calls that pile up behind the request
+// lane sends a Store's publishes of one durability. Calls that pile up behind the request
 // in flight go out together as the next one. A request whose reply is lost is
 // sent again under the same sequence number, and Redis answers from its record.
 type lane struct {
-	store  *Store
-	ticket ticket // belongs to the sending goroutine
+	store      *Store
+	durability Durability
+	ticket     ticket // belongs to the sending goroutine
 
 	mu        sync.Mutex
 	queued    []*call
@@ -45,6 +46,15 @@ type call struct {
 	finished bool
 	receipts []Receipt
 	err      error
+}
+
+func (s *Store) laneFor(d Durability) *lane {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.lanes[d] == nil {
+		s.lanes[d] = &lane{store: s, durability: d, ticket: newTicket()}
+	}
+	return s.lanes[d]
 }
 
 // submit returns when Redis has answered for the call, or ctx ends.
@@ -183,7 +193,7 @@ func (l *lane) deliver(group []*call) (upkeepSteps int) {
 		_, err := l.store.client.try(ctx, l.store.meta, func(ctx context.Context, conn *link.Conn) (_ any, err error) {
 			if group = l.commit(group, inDoubt); len(group) > 0 {
 				sent = true
-				reply, err = l.store.publish(ctx, conn, l.ticket, group)
+				reply, err = l.publish(ctx, conn, group)
 			}
 			return nil, err
 		})

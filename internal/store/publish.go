@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strconv"
 	"strings"
@@ -61,21 +62,21 @@ type publication struct {
 }
 
 // verdict is Redis's answer to one call. Receipts come with an error only if
-// that is ErrCommandFailed.
+// that is ErrCommandFailed or ErrNotReplicated.
 type verdict struct {
 	receipts []Receipt
 	err      error
 }
 
 // Publish stores the messages, all or none.
-func (s *Store) Publish(ctx context.Context, messages []Outgoing) ([]Receipt, error) {
+func (s *Store) Publish(ctx context.Context, messages []Outgoing, d Durability) ([]Receipt, error) {
 	c := &call{publication: publication{bodies: make([][]byte, 0, len(messages))}}
 	for i := range messages {
 		if err := c.add(&messages[i]); err != nil {
 			return nil, InBatch(err, i, len(messages))
 		}
 	}
-	err := s.lane.submit(ctx, c)
+	err := s.laneFor(d).submit(ctx, c)
 	return c.receipts, err
 }
 
@@ -132,7 +133,7 @@ type publishReply struct {
 	upkeepSteps int
 }
 
-func (s *Store) publish(ctx context.Context, conn *link.Conn, t ticket, group []*call) (publishReply, error) {
+func (l *lane) publish(ctx context.Context, conn *link.Conn, group []*call) (publishReply, error) {
 	var (
 		bodies, words []any
 		extras        []extra
@@ -156,14 +157,23 @@ func (s *Store) publish(ctx context.Context, conn *link.Conn, t ticket, group []
 	if err != nil {
 		return publishReply{}, err
 	}
-	args := append(append(append(t.args(), len(bodies), sizes, listed), bodies...), words...)
+	args := append(append(append(l.ticket.args(), len(bodies), sizes, listed), bodies...), words...)
 
 	var reply publishReply
 	var result string
-	if err := scan(s.eval(ctx, conn, request{script: publishScript, args: args, allow: allow}))(&result, &reply.upkeepSteps); err != nil {
+	if err := scan(l.store.eval(ctx, conn, request{script: publishScript, args: args, allow: allow}))(&result, &reply.upkeepSteps); err != nil {
 		return publishReply{}, err
 	}
-	reply.verdicts = s.verdicts(result, group)
+	shortfall, err := l.durability.replicate(ctx, conn)
+	if err != nil {
+		return publishReply{}, err
+	}
+	reply.verdicts = l.store.verdicts(result, group)
+	for i, v := range reply.verdicts {
+		if shortfall != nil && v.receipts != nil {
+			reply.verdicts[i].err = errors.Join(shortfall, v.err)
+		}
+	}
 	return reply, nil
 }
 

@@ -35,13 +35,13 @@ type Store struct {
 	name   string
 	prefix string // of every key of the queue
 	meta   string
-	lane   lane
 
 	life context.Context
 	end  context.CancelFunc
 
 	mu         sync.Mutex
 	configured map[string]int64 // set through this handle; restored if Redis loses the queue
+	lanes      map[Durability]*lane
 	onClose    []func()
 }
 
@@ -52,7 +52,7 @@ func (c *Client) Open(ctx context.Context, name string) (*Store, error) {
 	}
 	s := &Store{client: c, name: name, prefix: c.keyPrefix(name), configured: map[string]int64{}}
 	s.meta = s.prefix + "meta"
-	s.lane.store, s.lane.ticket = s, newTicket()
+	s.lanes = map[Durability]*lane{}
 	s.life, s.end = context.WithCancel(context.Background())
 	if _, err := s.Settings(ctx); ignore(err, ErrNotFound) != nil {
 		s.end()
@@ -74,11 +74,13 @@ func (s *Store) OnClose(f func()) {
 // Close fails the calls in progress and all later ones.
 func (s *Store) Close() {
 	s.end()
-	s.lane.wait()
 	s.mu.Lock()
-	hooks := s.onClose
+	lanes, hooks := maps.Clone(s.lanes), s.onClose
 	s.onClose = nil
 	s.mu.Unlock()
+	for _, l := range lanes {
+		l.wait()
+	}
 	for _, hook := range hooks {
 		hook()
 	}

@@ -26,7 +26,12 @@ local BODIES = 7
 local lane, sequence, count = ARGV[2], ARGV[3], tonumber(ARGV[5])
 
 local earlier, known = recall(lane, sequence)
-if earlier then return {earlier, 0} end
+if earlier then
+  -- WAIT proves nothing about the first run unless this connection writes too.
+  allowWhenFull()
+  remember(lane, sequence, ARGV[4], earlier, known)
+  return {earlier, 0}
+end
 
 local listed = ARGV[7] == '' and {} or cjson.decode(ARGV[7])
 local result, consumers = publish(ARGV, BODIES, count, cjson.decode(ARGV[6]), listed)
