@@ -17,10 +17,15 @@ func (q *Queue) store() *store.Store { return (*store.Store)(q) }
 // The url is one of
 //
 //	redis://[user:password@]host[:port][/database]
-//	rediss://...                 the same over TLS
-//	valkey://... valkeys://...   the same again
-//	unix:///path/to/socket
+//	redis+sentinel://[user:password@]host[:port],.../master[/database]
+//	redis+cluster://[user:password@]host[:port],...
+//	unix://[user:password@]/path/to/socket[?db=database]
 //	host:port
+//
+// Write rediss for TLS; valkey and valkeys mean the same as redis and rediss.
+// TLS takes the parameters tls_ca_file, tls_cert_file, tls_key_file and
+// tls_server_name, and Sentinel takes sentinel_username and sentinel_password.
+// Any other parameter is an error. Percent-encode special characters.
 func Open(ctx context.Context, url, name string, opts ...Option) (*Queue, error) {
 	if err := store.CheckName("queue", name); err != nil {
 		return nil, err

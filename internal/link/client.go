@@ -1,12 +1,12 @@
-// Package link connects to Redis. It knows URLs, pooling, deadlines and which
-// failures pass, and nothing about queues.
+// Package link connects to Redis. It knows URLs, pooling, deadlines, where a
+// key lives and which failures pass, and nothing about queues.
 package link
 
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
-	"fmt"
 	"sync"
 	"time"
 
@@ -16,32 +16,38 @@ import (
 const (
 	defaultPoolSize = 16
 	defaultTimeout  = 5 * time.Second
-
-	// maxIdle is below the idle limits of common load balancers, which drop
-	// a connection without telling either end.
-	maxIdle = time.Minute
 )
 
 // Config holds the connection settings; a zero field takes its default.
 type Config struct {
-	PoolSize int
+	PoolSize int // for each server
 	Timeout  time.Duration
+	TLS      *tls.Config // what the URL's parameters add to
 }
 
 // Client hands out connections. It is safe for concurrent use.
 type Client struct {
-	timeout time.Duration
-	dial    func(context.Context) (redis.Conn, error)
-	foreign *redis.Pool // the caller's pool, used in place of slots and idle
+	poolSize int
+	timeout  time.Duration
+	router   router
+	foreign  *redis.Pool // the caller's pool, which Borrow uses in place of the router's
 
-	slots chan struct{} // one token for each borrowed connection
-	life  context.Context
-	end   context.CancelFunc
-
-	mu   sync.Mutex
-	idle []*Conn
-	open map[*Conn]struct{}
+	life    context.Context
+	end     context.CancelFunc
+	running sync.WaitGroup
 }
+
+// A router knows which server has a key.
+type router interface {
+	route(ctx context.Context, key string) (*server, error)
+	// close is called once the client's goroutines have ended.
+	close()
+}
+
+// standalone routes every key to one server.
+type standalone struct{ *server }
+
+func (s standalone) route(context.Context, string) (*server, error) { return s.server, nil }
 
 // New returns a client for a Redis URL. It does not connect.
 func New(rawURL string, cfg Config) (*Client, error) {
@@ -49,15 +55,18 @@ func New(rawURL string, cfg Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	d := dialer{network: t.network, login: t.login, database: t.database}
+	if d.tls, err = t.tlsConfig(cfg.TLS); err != nil {
+		return nil, err
+	}
 	c := newClient(cfg)
-	c.dial = func(ctx context.Context) (redis.Conn, error) {
-		conn, err := redis.DialContext(ctx, t.network, t.address,
-			redis.DialUsername(t.username), redis.DialPassword(t.password),
-			redis.DialDatabase(t.database), redis.DialUseTLS(t.tls))
-		if err != nil {
-			return nil, fmt.Errorf("connect to Redis at %s: %w", t.address, err)
-		}
-		return conn, nil
+	switch t.topology {
+	case viaSentinel:
+		c.router = newSentinels(c, t, d)
+	case viaCluster:
+		c.router = newCluster(c, t.addresses, d)
+	default:
+		c.router = standalone{c.newServer(t.addresses[0], d.dial)}
 	}
 	return c, nil
 }
@@ -68,121 +77,57 @@ func FromPool(pool *redis.Pool, cfg Config) (*Client, error) {
 	if pool == nil || pool.DialContext == nil && pool.Dial == nil {
 		return nil, errors.New("the pool has neither Dial nor DialContext")
 	}
-	c := newClient(cfg)
-	c.foreign, c.dial = pool, pool.DialContext
-	if c.dial == nil {
-		c.dial = func(ctx context.Context) (redis.Conn, error) { return abandonable(ctx, pool.Dial) }
+	if cfg.TLS != nil {
+		return nil, errors.New("the TLS option cannot apply to a pool; set it in the pool's dial function")
 	}
+	c := newClient(cfg)
+	c.foreign = pool
+	c.router = standalone{c.newServer("", func(ctx context.Context, _ string) (redis.Conn, error) {
+		if pool.DialContext != nil {
+			return pool.DialContext(ctx)
+		}
+		return abandonable(ctx, pool.Dial)
+	})}
 	return c, nil
 }
 
 func newClient(cfg Config) *Client {
-	c := &Client{
-		timeout: cmp.Or(cfg.Timeout, defaultTimeout),
-		slots:   make(chan struct{}, cmp.Or(cfg.PoolSize, defaultPoolSize)),
-		open:    map[*Conn]struct{}{},
-	}
+	c := &Client{poolSize: cmp.Or(cfg.PoolSize, defaultPoolSize), timeout: cmp.Or(cfg.Timeout, defaultTimeout)}
 	c.life, c.end = context.WithCancel(context.Background())
 	return c
 }
 
 // Borrow returns a pooled connection to the server that has key.
 func (c *Client) Borrow(ctx context.Context, key string) (*Conn, error) {
-	if c.life.Err() != nil {
-		return nil, ErrClosed
-	}
 	if c.foreign != nil {
-		return c.borrowForeign(ctx)
+		return c.connect(ctx, key, (*server).borrowForeign)
 	}
-	select {
-	case c.slots <- struct{}{}:
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-	if conn := c.takeIdle(); conn != nil {
-		return conn, nil
-	}
-	conn, err := c.Dial(ctx, key)
-	if err != nil {
-		<-c.slots
-		return nil, err
-	}
-	conn.origin = pooled
-	return conn, nil
+	return c.connect(ctx, key, (*server).borrow)
 }
 
 // Dial returns a connection outside the pool, for work that blocks or that
 // must never wait for the pool.
-func (c *Client) Dial(ctx context.Context, _ string) (*Conn, error) {
-	if c.life.Err() != nil {
-		return nil, ErrClosed
-	}
-	ctx, cancel := context.WithTimeout(ctx, c.timeout)
-	defer cancel()
-	defer context.AfterFunc(c.life, cancel)()
-	raw, err := c.dial(ctx)
-	if err != nil {
-		return nil, err
-	}
-	conn := &Conn{client: c, raw: raw}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.life.Err() != nil {
-		conn.cut()
-		return nil, ErrClosed
-	}
-	c.open[conn] = struct{}{}
-	return conn, nil
+func (c *Client) Dial(ctx context.Context, key string) (*Conn, error) {
+	return c.connect(ctx, key, (*server).dial)
 }
 
-// Close cuts every connection that the client opened.
+func (c *Client) connect(ctx context.Context, key string, get func(*server, context.Context) (*Conn, error)) (*Conn, error) {
+	for c.life.Err() == nil {
+		s, err := c.router.route(ctx, key)
+		if err != nil {
+			return nil, err
+		}
+		if conn, err := get(s, ctx); !errors.Is(err, errReplaced) {
+			return conn, err
+		}
+	}
+	return nil, ErrClosed
+}
+
+// Close cuts every connection that the client opened, and waits for its
+// goroutines.
 func (c *Client) Close() {
 	c.end()
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for conn := range c.open {
-		conn.cut()
-	}
-	c.idle = nil
-	clear(c.open)
-}
-
-func (c *Client) takeIdle() *Conn {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if len(c.idle) == 0 {
-		return nil
-	}
-	conn := c.idle[len(c.idle)-1]
-	if time.Since(conn.idleSince) > maxIdle {
-		c.dropIdle()
-		return nil
-	}
-	c.idle = c.idle[:len(c.idle)-1]
-	return conn
-}
-
-func (c *Client) dropIdle() {
-	for _, conn := range c.idle {
-		conn.cut()
-		delete(c.open, conn)
-	}
-	c.idle = nil
-}
-
-func (c *Client) release(conn *Conn) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	broken := conn.broken.Load()
-	if conn.origin == pooled {
-		<-c.slots
-		if !broken {
-			conn.idleSince = time.Now()
-			c.idle = append(c.idle, conn)
-			return
-		}
-		c.dropIdle() // whatever broke this one most likely broke them too
-	}
-	conn.cut()
-	delete(c.open, conn)
+	c.running.Wait()
+	c.router.close()
 }

@@ -37,7 +37,7 @@ const (
 
 // Conn is a connection for one goroutine at a time.
 type Conn struct {
-	client    *Client
+	server    *server
 	raw       redis.Conn
 	origin    origin
 	broken    atomic.Bool
@@ -48,8 +48,8 @@ type Conn struct {
 // Redis refused has a redis.Error as its reply. An error means that the
 // connection failed, and that any of the commands may have run.
 func (c *Conn) Do(ctx context.Context, allow Allowance, commands ...Command) ([]any, error) {
-	limit := min(cmp.Or(allow.Timeout, c.client.timeout), c.client.timeout) +
-		allow.Block + time.Duration(allow.Bytes)*slowestByte
+	timeout := c.server.client.timeout
+	limit := min(cmp.Or(allow.Timeout, timeout), timeout) + allow.Block + time.Duration(allow.Bytes)*slowestByte
 	limited, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 
@@ -62,20 +62,23 @@ func (c *Conn) Do(ctx context.Context, allow Allowance, commands ...Command) ([]
 		for _, reply := range replies {
 			if refusal, ok := reply.(redis.Error); ok && misdirected(refusal) {
 				c.broken.Store(true)
+				c.server.suspect()
 			}
 		}
 		return replies, nil
 	}
 	c.broken.Store(true)
-	switch {
-	case c.client.life.Err() != nil:
-		return nil, ErrClosed
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	case limited.Err() != nil:
-		return nil, fmt.Errorf("no reply from Redis within %v", limit.Round(time.Millisecond))
+	if gone := c.server.gone(); gone != nil {
+		return nil, gone
 	}
-	return nil, fmt.Errorf("lost the connection to Redis: %w", err)
+	if ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	c.server.suspect()
+	if limited.Err() != nil {
+		return nil, fmt.Errorf("no reply from %v within %v", c.server, limit.Round(time.Millisecond))
+	}
+	return nil, fmt.Errorf("lost the connection to %v: %w", c.server, err)
 }
 
 // Broken reports whether the connection must be released and replaced.
@@ -87,7 +90,7 @@ func (c *Conn) Release() {
 		c.releaseForeign()
 		return
 	}
-	c.client.release(c)
+	c.server.release(c)
 }
 
 func (c *Conn) exchange(ctx context.Context, commands []Command) ([]any, error) {

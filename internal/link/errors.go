@@ -2,7 +2,6 @@ package link
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"math/rand/v2"
 	"regexp"
@@ -17,13 +16,15 @@ var ErrClosed = errors.New("fanlist: closed")
 // Redis 6.2 wraps an error raised inside a script in other text, so these
 // match anywhere in a refusal.
 var (
-	misdirectedText = regexp.MustCompile(`^(MOVED|ASK) |\b(READONLY|UNBLOCKED|MASTERDOWN) `)
-	passingText     = regexp.MustCompile(`\b(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|NOREPLICAS|MISCONF|NOSCRIPT) |` +
-		`max number of clients|non local key|cluster is down`)
+	misdirectedText = regexp.MustCompile(`^MOVED |\b(READONLY|UNBLOCKED|MASTERDOWN|CLUSTERDOWN) `)
+	passingText     = regexp.MustCompile(`^ASK |\b(LOADING|BUSY|TRYAGAIN|NOREPLICAS|MISCONF|NOSCRIPT) |` +
+		`max number of clients|non local key|cluster is down|slot not served`)
 	fullText = regexp.MustCompile(`\bOOM command not allowed`)
 )
 
-// misdirected reports whether another server must be asked.
+// misdirected reports whether another server must be asked. ASK is not such a
+// reply: a script on the importing node would recreate the keys that have not
+// arrived, so a migration is waited out until MOVED.
 func misdirected(refusal redis.Error) bool { return misdirectedText.MatchString(string(refusal)) }
 
 // Passing reports whether an error from a Client or Conn, or a refusal by
@@ -32,8 +33,7 @@ func Passing(err error) bool {
 	if refusal, ok := errors.AsType[redis.Error](err); ok {
 		return misdirected(refusal) || passingText.MatchString(string(refusal))
 	}
-	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
-	return !untrusted && !errors.Is(err, ErrClosed)
+	return !tlsMismatch(err) && !errors.Is(err, ErrClosed)
 }
 
 // Full reports whether Redis refused a write for lack of memory.

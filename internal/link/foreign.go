@@ -7,8 +7,8 @@ import (
 	"github.com/gomodule/redigo/redis"
 )
 
-func (c *Client) borrowForeign(ctx context.Context) (*Conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+func (s *server) borrowForeign(ctx context.Context) (*Conn, error) {
+	ctx, cancel := context.WithTimeout(ctx, s.client.timeout)
 	defer cancel()
 	get := func() (conn redis.Conn, err error) {
 		defer func() {
@@ -16,7 +16,7 @@ func (c *Client) borrowForeign(ctx context.Context) (*Conn, error) {
 				conn, err = nil, ErrClosed
 			}
 		}()
-		conn, err = c.foreign.GetContext(ctx)
+		conn, err = s.client.foreign.GetContext(ctx)
 		if err != nil && err.Error() == "redigo: get on closed pool" {
 			err = ErrClosed
 		}
@@ -26,7 +26,7 @@ func (c *Client) borrowForeign(ctx context.Context) (*Conn, error) {
 	if err != nil {
 		return nil, fmt.Errorf("borrow from the pool: %w", err)
 	}
-	return &Conn{client: c, raw: raw, origin: foreign}, nil
+	return &Conn{server: s, raw: raw, origin: foreign}, nil
 }
 
 // abandonable runs a caller's dial function, which may know no deadline, and

@@ -1,67 +1,203 @@
 package link
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
+	"net/netip"
 	"net/url"
+	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
 
-const defaultPort = "6379"
+const (
+	defaultPort         = "6379"
+	defaultSentinelPort = "26379"
+
+	paramCA   = "tls_ca_file"
+	paramCert = "tls_cert_file"
+	paramKey  = "tls_key_file"
+	paramName = "tls_server_name"
+)
+
+// topology is what follows the plus sign in a scheme.
+type topology string
+
+const (
+	viaSentinel topology = "sentinel"
+	viaCluster  topology = "cluster"
+)
+
+var (
+	schemeText = regexp.MustCompile(`^(?:unix|(?:redis|valkey)(s?)(?:\+(sentinel|cluster))?)$`)
+	hostText   = regexp.MustCompile(`^(?:\[(.+)\]|([^:]+))(?::(\d*))?$`)
+	nameText   = regexp.MustCompile(`^[\w.-]+$`)
+	masterText = regexp.MustCompile(`^[^\s&=]+$`)
+
+	errMalformed = badURL("is malformed; percent-encode special characters in a password")
+)
 
 // target is a parsed Redis URL.
 type target struct {
-	network  string
-	address  string
-	username string
-	password string
-	database int
-	tls      bool
+	topology  topology
+	network   string
+	addresses []string
+	login     login
+	database  int
+
+	master        string
+	sentinelLogin login
+
+	tls                                   bool
+	caFile, certFile, keyFile, serverName string
 }
 
-// parseURL never quotes its input in an error: any part of a malformed URL
-// may be a password.
+func badURL(format string, args ...any) error { return fmt.Errorf("the Redis URL "+format, args...) }
+
+// parseURL never quotes its input in an error: any part of a malformed URL may
+// be a password. It splits the text itself because net/url has no host lists.
 func parseURL(raw string) (target, error) {
 	if raw == "" {
-		return target{}, errors.New("the Redis URL is empty")
+		return target{}, badURL("is empty")
 	}
-	if !strings.Contains(raw, "://") {
-		raw = "redis://" + raw
+	scheme, rest, found := strings.Cut(raw, "://")
+	if !found {
+		scheme, rest = "redis", raw
 	}
-	u, err := url.Parse(raw)
-	if err != nil || u.Fragment != "" {
-		return target{}, errors.New("the Redis URL is malformed; percent-encode special characters in a password")
+	kind := schemeText.FindStringSubmatch(strings.ToLower(scheme))
+	if kind == nil {
+		return target{}, badURL("has an unknown scheme; use redis, rediss, valkey or valkeys, alone or with +sentinel or +cluster, or unix")
 	}
-	if u.RawQuery != "" {
-		return target{}, errors.New("the Redis URL has an unknown parameter")
+	rest, query, _ := strings.Cut(rest, "?")
+	hosts, path, _ := strings.Cut(rest, "/")
+	// A late @ means that a password's / or ? has cut the host short.
+	if strings.Contains(path+query, "@") || strings.Contains(raw, "#") {
+		return target{}, errMalformed
 	}
-	t := target{network: "tcp", username: u.User.Username()}
-	t.password, _ = u.User.Password()
 
-	switch u.Scheme {
-	case "unix":
-		t.network, t.address = "unix", u.Path
-		return t, nil
-	case "rediss", "valkeys":
-		t.tls = true
-	case "redis", "valkey":
-	default:
-		return target{}, fmt.Errorf("the Redis URL has the unknown scheme %q", u.Scheme)
+	t := target{network: "tcp", tls: kind[1] != "", topology: topology(kind[2])}
+	if at := strings.LastIndex(hosts, "@"); at >= 0 {
+		t.login.username, t.login.password, _ = strings.Cut(hosts[:at], ":")
+		hosts = hosts[at+1:]
 	}
-	if u.Hostname() == "" {
-		return target{}, errors.New("the Redis URL has no host")
+	if err := unescape(&t.login.username, &t.login.password, &hosts, &path); err != nil {
+		return target{}, err
 	}
-	port := u.Port()
-	if port == "" {
-		port = defaultPort
+	var database string
+	var err error
+	if kind[0] == "unix" {
+		err = t.setSocket(hosts, path)
+	} else {
+		database, err = t.setServers(hosts, path)
 	}
-	t.address = net.JoinHostPort(u.Hostname(), port)
-	if path := strings.TrimPrefix(u.Path, "/"); path != "" {
-		if t.database, err = strconv.Atoi(path); err != nil || t.database < 0 {
-			return target{}, errors.New("the path of the Redis URL is not a database number")
+	if err == nil {
+		err = t.setParameters(query, database)
+	}
+	return t, err
+}
+
+func unescape(parts ...*string) (err error) {
+	for _, part := range parts {
+		if *part, err = url.PathUnescape(*part); err != nil {
+			return errMalformed
 		}
 	}
-	return t, nil
+	return nil
+}
+
+func (t *target) setSocket(host, path string) error {
+	if host != "" || path == "" {
+		return badURL("needs an absolute path, as in unix:///run/redis.sock")
+	}
+	t.network, t.addresses = "unix", []string{"/" + path}
+	return nil
+}
+
+func (t *target) setServers(hosts, path string) (database string, err error) {
+	port := defaultPort
+	if t.topology == viaSentinel {
+		port = defaultSentinelPort
+		if t.master, path, _ = strings.Cut(path, "/"); !masterText.MatchString(t.master) {
+			return "", badURL("needs the master's name as its path, as in redis+sentinel://host:26379/mymaster")
+		}
+	}
+	for host := range strings.SplitSeq(hosts, ",") {
+		address, err := parseAddress(host, port)
+		if err != nil {
+			return "", err
+		}
+		if !slices.Contains(t.addresses, address) {
+			t.addresses = append(t.addresses, address)
+		}
+	}
+	if t.topology == "" && len(t.addresses) > 1 {
+		return "", badURL("has several hosts; use redis+sentinel:// or redis+cluster://")
+	}
+	return path, nil
+}
+
+func parseAddress(text, fallbackPort string) (string, error) {
+	if text == "" || text[0] == ':' && strings.Count(text, ":") == 1 {
+		return "", badURL("has no host")
+	}
+	parts := hostText.FindStringSubmatch(text)
+	if parts == nil || !validHost(parts[1]+parts[2]) {
+		return "", badURL("has a malformed host or port; write host:port, or [address]:port for IPv6")
+	}
+	port := cmp.Or(parts[3], fallbackPort)
+	if n, err := strconv.ParseUint(port, 10, 16); err != nil || n == 0 {
+		return "", badURL("has a port outside 1 to 65535")
+	}
+	return net.JoinHostPort(parts[1]+parts[2], port), nil
+}
+
+func validHost(host string) bool {
+	if ip, err := netip.ParseAddr(host); err == nil {
+		return ip.Zone() == "" || nameText.MatchString(ip.Zone())
+	}
+	return nameText.MatchString(host)
+}
+
+// setParameters takes the database number from the path, if that had one.
+func (t *target) setParameters(query, database string) error {
+	known := map[string]*string{"db": &database}
+	if t.tls {
+		known[paramCA], known[paramName] = &t.caFile, &t.serverName
+		known[paramCert], known[paramKey] = &t.certFile, &t.keyFile
+	}
+	if t.topology == viaSentinel {
+		known["sentinel_username"], known["sentinel_password"] = &t.sentinelLogin.username, &t.sentinelLogin.password
+	}
+	for pair := range strings.FieldsFuncSeq(query, func(r rune) bool { return r == '&' }) {
+		name, value, _ := strings.Cut(pair, "=")
+		field := known[name]
+		switch {
+		case field == nil:
+			return badURL("has an unknown parameter; its scheme takes %s", strings.Join(slices.Sorted(maps.Keys(known)), ", "))
+		case *field != "":
+			return badURL("gives %s twice", name)
+		case value == "":
+			return badURL("gives no value for %s", name)
+		}
+		if *field = value; unescape(field) != nil {
+			return errMalformed
+		}
+	}
+	number, err := strconv.ParseUint(cmp.Or(database, "0"), 10, 31)
+	t.database = int(number)
+	switch {
+	case err != nil:
+		return errors.New("the path or db parameter of the Redis URL is not a database number")
+	case t.database != 0 && t.topology == viaCluster:
+		return badURL("selects a database, but Cluster has only database 0")
+	case (t.certFile == "") != (t.keyFile == ""):
+		return badURL("needs both %s and %s", paramCert, paramKey)
+	case t.serverName != "" && !validHost(t.serverName):
+		return badURL("has a %s that is not a host name", paramName)
+	}
+	return nil
 }

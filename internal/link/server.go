@@ -1,0 +1,158 @@
+package link
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/gomodule/redigo/redis"
+)
+
+// maxIdle is below the idle limits of common load balancers, which drop a
+// connection without telling either end.
+const maxIdle = time.Minute
+
+var errReplaced = errors.New("is no longer a primary")
+
+type dialFunc func(ctx context.Context, address string) (redis.Conn, error)
+
+// server holds a client's connections to one Redis process.
+type server struct {
+	client  *Client
+	address string // empty behind a caller's pool
+	connect dialFunc
+	suspect func() // called on each sign that the server's keys may be elsewhere
+
+	slots chan struct{} // one token for each borrowed connection
+	life  context.Context
+	end   context.CancelFunc
+
+	mu   sync.Mutex
+	idle []*Conn
+	open map[*Conn]struct{}
+}
+
+func (c *Client) newServer(address string, connect dialFunc) *server {
+	s := &server{
+		client: c, address: address, connect: connect, suspect: func() {},
+		slots: make(chan struct{}, c.poolSize), open: map[*Conn]struct{}{},
+	}
+	s.life, s.end = context.WithCancel(c.life)
+	return s
+}
+
+func (s *server) String() string {
+	if s.address == "" {
+		return "Redis"
+	}
+	return "Redis at " + s.address
+}
+
+// gone returns why the server is closed, or nil if it is not.
+func (s *server) gone() error {
+	switch {
+	case s.life.Err() == nil:
+		return nil
+	case s.client.life.Err() != nil:
+		return ErrClosed
+	}
+	return fmt.Errorf("%v %w", s, errReplaced)
+}
+
+func (s *server) borrow(ctx context.Context) (*Conn, error) {
+	select {
+	case s.slots <- struct{}{}:
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	if conn := s.takeIdle(); conn != nil {
+		return conn, nil
+	}
+	conn, err := s.dial(ctx)
+	if err != nil {
+		<-s.slots
+		return nil, err
+	}
+	conn.origin = pooled
+	return conn, nil
+}
+
+func (s *server) dial(ctx context.Context) (*Conn, error) {
+	if err := s.gone(); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, s.client.timeout)
+	defer cancel()
+	defer context.AfterFunc(s.life, cancel)()
+	raw, err := s.connect(ctx, s.address)
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if gone := s.gone(); gone != nil {
+		if err == nil {
+			_ = raw.Close()
+		}
+		return nil, gone
+	}
+	if err != nil {
+		s.suspect()
+		return nil, fmt.Errorf("connect to %v: %w", s, err)
+	}
+	conn := &Conn{server: s, raw: raw}
+	s.open[conn] = struct{}{}
+	return conn, nil
+}
+
+// close cuts the connections, which interrupts whoever waits for a reply.
+func (s *server) close() {
+	s.end()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for conn := range s.open {
+		conn.cut()
+	}
+	s.idle = nil
+	clear(s.open)
+}
+
+func (s *server) takeIdle() *Conn {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.idle) == 0 {
+		return nil
+	}
+	conn := s.idle[len(s.idle)-1]
+	if time.Since(conn.idleSince) > maxIdle {
+		s.dropIdle()
+		return nil
+	}
+	s.idle = s.idle[:len(s.idle)-1]
+	return conn
+}
+
+func (s *server) dropIdle() {
+	for _, conn := range s.idle {
+		conn.cut()
+		delete(s.open, conn)
+	}
+	s.idle = nil
+}
+
+func (s *server) release(conn *Conn) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	broken := conn.broken.Load()
+	if conn.origin == pooled {
+		<-s.slots
+		if !broken {
+			conn.idleSince = time.Now()
+			s.idle = append(s.idle, conn)
+			return
+		}
+		s.dropIdle() // whatever broke this one most likely broke them too
+	}
+	conn.cut()
+	delete(s.open, conn)
+}
