@@ -1,0 +1,3 @@
+// Package faulttest breaks workers, the network and Redis under load, and then
+// audits a ledger that is kept outside Redis. See docs/testing.md.
+package faulttest
