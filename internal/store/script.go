@@ -5,6 +5,7 @@ import (
 	"crypto/sha1"
 	"embed"
 	"encoding/hex"
+	"maps"
 	"strings"
 	"sync"
 
@@ -17,7 +18,9 @@ import (
 var luaFiles embed.FS
 
 // script is a file of lua/ behind the prelude and the files of lua/lib/ that
-// it names in "--include" lines.
+// it names in "--include" lines. Lua builds a script's functions anew on every
+// run, so what a frequent script seldom needs is included, indented, in the block
+// that needs it.
 type script struct {
 	name string
 	load func() (source, sha string)
@@ -44,10 +47,13 @@ func appendLua(source *strings.Builder, name string, included map[string]bool) {
 		panic(err) // the files are embedded
 	}
 	for line := range strings.Lines(string(text)) {
-		if library, ok := strings.CutPrefix(line, "--include "); ok {
-			appendLua(source, "lib/"+strings.TrimSpace(library), included)
-		} else {
+		switch library, ok := strings.CutPrefix(strings.TrimSpace(line), "--include "); {
+		case !ok:
 			source.WriteString(line)
+		case line[0] == ' ':
+			appendLua(source, "lib/"+library, maps.Clone(included))
+		default:
+			appendLua(source, "lib/"+library, included)
 		}
 	}
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"slices"
 	"strings"
 	"time"
 )
@@ -75,7 +76,7 @@ func (in *Instance) Settle(ctx context.Context, outcomes []Outcome) (Settled, er
 	var entries []entry
 	var words []any
 	bytes := 0
-	acknowledged := make([]any, 0, len(outcomes))
+	acknowledged := make([]int64, 0, len(outcomes))
 	for _, o := range outcomes {
 		if o.Verdict == Acknowledge {
 			acknowledged = append(acknowledged, o.ID)
@@ -90,14 +91,24 @@ func (in *Instance) Settle(ctx context.Context, outcomes []Outcome) (Settled, er
 	if err != nil {
 		return Settled{}, err
 	}
+	slices.Sort(acknowledged)
+	acknowledged = slices.Compact(acknowledged)
 	r := in.request(settleScript, in.settled+1, listed, len(acknowledged))
-	r.args, r.allow.Bytes = append(append(r.args, acknowledged...), words...), bytes
+	r.args, r.allow.Bytes = append(appendIDs(r.args, acknowledged), words...), bytes
 
 	var settled Settled
 	if err = scan(in.settling.eval(ctx, r))(&settled.Refused, &settled.Failed); err == nil {
 		in.settled++
 	}
 	return settled, err
+}
+
+func appendIDs(args []any, ids []int64) []any {
+	args = slices.Grow(args, len(ids))
+	for _, id := range ids {
+		args = append(args, id)
+	}
+	return args
 }
 
 func clip(text string, limit int) string {

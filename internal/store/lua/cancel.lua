@@ -1,5 +1,5 @@
 --include known
---include lanes
+--include once
 --include schedule
 -- Takes back a scheduled message.
 --

@@ -1,9 +1,6 @@
+--include ids
 --include lease
---include limits
---include order
---include requeue
 --include rules
---include subjects
 --include wake
 -- Moves messages from a consumer's list into an instance's holdings, and
 -- renews its lease if it held nothing.
@@ -32,13 +29,11 @@
 
 local IDLE_WAIT = 3000
 local INLINE = 8
-local PARK_STEP = SLICE / 4
 local UPKEEP_SLACK = 15000 -- producers do the upkeep of a busy queue
 
 local name, instance, lease = ARGV[2], ARGV[3], tonumber(ARGV[4])
 local room, byteRoom = tonumber(ARGV[6]), tonumber(ARGV[7])
 local state, held, ready = prefix .. 'state:' .. name, prefix .. 'held:' .. name .. ':' .. instance, prefix .. 'ready:' .. name
-local retry, suspects = prefix .. 'retry:' .. name, prefix .. 'suspects:' .. name
 local attempts = prefix .. 'attempts:' .. name
 
 local generation, suspect, gaps, report, reporter, reportAt, paused, job = unpack(checked('HMGET', state,
@@ -48,166 +43,72 @@ if generation ~= ARGV[5] then fail('stale', instance) end
 local holding = checked('SCARD', held)
 local lapse = firstLapse(name, instance)
 local rules = readRules(name)
-if rules.ordered then checkOrderKeys(name) end
-local troubled = not (paused or job) and call('EXISTS', attempts, retry, suspects) > 0
-if troubled then checkRequeueKeys(name) end
+local limited = rules.max_in_flight or rules.rate
+local troubled = call('EXISTS', attempts, prefix .. 'retry:' .. name, prefix .. 'suspects:' .. name) > 0
+if troubled then checked('HLEN', attempts) end
 
 call('DEL', prefix .. 'wake:' .. name)
-
-local ids, timer, retryAt, after = {}, queue.due, math.huge, 'block'
-
-local function promoteRetries(most)
-  local due = checked('ZRANGEBYSCORE', retry, '-inf', int(now), 'LIMIT', '0', int(most))
-  sliced('ZREM', retry, due)
-  requeue(name, due)
-  retryAt = tonumber(call('ZRANGE', retry, '0', '0', 'WITHSCORES')[2] or '') or retryAt
-end
-
--- drain reports whether this is the one instance that takes nothing more, so as
--- to become empty for a suspect.
-local function drain()
-  local drainer = call('HGET', state, 'drainer')
-  if drainer and call('HEXISTS', state, 'generation:' .. drainer) == 1 then return drainer == instance end
-  call('HSET', state, 'drainer', instance)
-  return true
-end
-
--- takeSuspect returns how many other messages the instance may take.
-local function takeSuspect()
-  if not suspect then
-    local id = checked('ZRANGE', suspects, '0', '0')[1]
-    if not id then return room end
-    local _, crashes = readAttempts(name, id)
-    if crashes >= ALONE and holding > 0 then return drain() and 0 or room end
-    call('HDEL', state, 'drainer')
-    call('ZREM', suspects, id)
-    call('HSET', state, 'suspect:' .. instance, id)
-    ids[1], suspect = id, id
-  end
-  local _, crashes = readAttempts(name, suspect)
-  return crashes >= ALONE and 0 or room - #ids
-end
-
--- takeReport hands one gap to this instance, unless another is reporting.
-local function takeReport()
-  if reporter or not (report or gaps) then return '' end
-  if report and now < (tonumber(reportAt) or 0) then
-    timer = math.min(timer, tonumber(reportAt))
-    return ''
-  end
-  if not report then
-    local rest
-    report, rest = string.match(gaps, '^([^\n]*\n?)(.*)$')
-    if rest == '' then call('HDEL', state, 'gaps') else call('HSET', state, 'gaps', rest) end
-  end
-  call('HSET', state, 'report', report, 'reporter', instance)
-  reporter = instance
-  return report
-end
-
--- weigh returns the size of the claimed messages, after putting back those
--- that do not fit.
-local function weigh()
-  local total = 0
-  for i, id in ipairs(ids) do
-    local size = tonumber(redis.pcall('STRLEN', prefix .. 'message:' .. id)) or 0
-    if i > 1 and total + size > byteRoom then
-      for j = #ids, i, -1 do call('LPUSH', ready, table.remove(ids, j)) end
-      after = 'claim'
-      break
-    end
-    total = total + size
-  end
-  return total
-end
-
--- takeReady takes up to count IDs from the list. In order, it also parks those
--- whose key is taken.
-local function takeReady(count)
-  local wanted, examined = #ids + count, 0
-  repeat
-    local asked = rules.ordered and math.min(wanted - #ids, PARK_STEP) or count
-    local popped = checked('LPOP', ready, int(asked)) or {}
-    if #ids == 0 and not rules.ordered then
-      ids = onlyIDs(popped)
-    else
-      for _, id in ipairs(onlyIDs(popped)) do
-        local key = rules.ordered and select(2, readHeader(id)) or ''
-        ids[#ids + 1] = key == '' and id or takeTurn(name, id, key)
-      end
-    end
-    if #popped < asked then return end
-    examined = examined + asked
-  until not rules.ordered or #ids == wanted or examined >= PARK_STEP
-  if call('LLEN', ready) > 0 then after = 'claim' end
-end
-
-local function take()
-  if troubled then
-    room = takeSuspect()
-    if call('ZCARD', suspects) > 0 then timer = math.min(timer, now + 100) end
-  end
-  if room > 0 then takeReady(room) else after, timer = 'pause', math.min(timer, now + 100) end
-end
-
--- takeWithinLimits takes only what can start at once, so that the limits hold
--- for handlers and not just for claims.
-local function takeWithinLimits()
-  local free = rules.max_in_flight and rules.max_in_flight - countInFlight(name) or math.huge
-  local allowed, spend = math.huge, nil
-  if rules.rate then allowed, spend = rateAllowance(name, rules) end
-  room = math.max(0, math.min(room, tonumber(ARGV[8]), free, allowed))
-  if room > 0 then
-    take()
-  elseif call('EXISTS', ready, suspects) > 0 then
-    after = 'claim'
-  end
-  local turn = spend and spend(#ids)
-  if after == 'block' and retryAt <= now then after = 'claim' end
-  if #ids >= free then
-    call('HSET', state, 'capped', '1') -- the next settle wakes an instance
-    after = 'block'
-  elseif #ids >= allowed and after == 'claim' then
-    after, timer = 'pause', math.min(timer, turn)
-  end
-end
-
 if suspect and call('SISMEMBER', held, suspect) == 0 then
   call('HDEL', state, 'suspect:' .. instance)
   suspect = false
 end
-if troubled then promoteRetries(room) end
--- Retries that are overdue have just filled the list, which speaks for them.
-if retryAt > now or not (rules.max_in_flight or rules.rate) then timer = math.min(timer, retryAt) end
+
+local ids, after, timer = {}, 'block', queue.due
 if ARGV[9] ~= '' then
-  ids = onlyIDs({ARGV[9]})
-  after = 'claim'
+  ids, after = onlyIDs({ARGV[9]}), 'claim'
 elseif paused or job then
   room = 0
-elseif rules.max_in_flight or rules.rate then
-  takeWithinLimits()
+elseif troubled or limited or rules.ordered then
+  --include taking
+  local c = {
+    name = name, instance = instance, state = state, ready = ready, rules = rules,
+    troubled = troubled, -- some message has failed or crashed
+    holding = holding, suspect = suspect, -- how many the instance holds, and which of them is a suspect
+    room = room, idle = tonumber(ARGV[8]), ids = ids, after = after, timer = timer,
+  }
+  take(c)
+  room, after, timer = c.room, c.after, c.timer
 else
-  take()
+  local popped = checked('LPOP', ready, ARGV[6]) or ids
+  if #popped == room and call('LLEN', ready) > 0 then after = 'claim' end
+  ids = onlyIDs(popped)
 end
 
-local entries, values, bytes = {}, {}, 0
-if #ids > 0 then
-  if queue.large > 0 then
-    for _, id in ipairs(ids) do
-      if tonumber(id) <= queue.large then
-        bytes = weigh()
-        break
-      end
-    end
+-- If any may be large, weigh them and put back those that do not fit.
+local bytes, heavy = 0, false
+for i = 1, queue.large > 0 and #ids or 0 do heavy = heavy or tonumber(ids[i]) <= queue.large end
+for i = 1, heavy and #ids or 0 do
+  local size = tonumber(redis.pcall('STRLEN', prefix .. 'message:' .. ids[i])) or 0
+  if i > 1 and bytes + size > byteRoom then
+    for j = #ids, i, -1 do call('LPUSH', ready, table.remove(ids, j)) end
+    after = 'claim'
+    break
   end
+  bytes = bytes + size
+end
+
+local entries, values = {}, {}
+if #ids > 0 then
   call('SADD', held, unpack(ids))
   if troubled then entries = call('HMGET', attempts, unpack(ids)) end
   if #ids <= INLINE and bytes == 0 then
-    for i, id in ipairs(ids) do values[i] = prefix .. 'message:' .. id end
+    for i = 1, #ids do values[i] = prefix .. 'message:' .. ids[i] end
     values = call('MGET', unpack(values))
   end
 end
-local taken = takeReport()
+
+-- Hand one gap to this instance, unless another is reporting.
+local taken = ''
+if report and not reporter and now < (tonumber(reportAt) or 0) then
+  timer = math.min(timer, tonumber(reportAt))
+elseif (report or gaps) and not reporter then
+  if not report then
+    report, gaps = string.match(gaps, '^([^\n]*\n?)(.*)$')
+    if gaps == '' then call('HDEL', state, 'gaps') else call('HSET', state, 'gaps', gaps) end
+  end
+  call('HSET', state, 'report', report, 'reporter', instance)
+  taken, reporter = report, instance
+end
 
 -- Pass the token on if there is work that this instance may not get to.
 if after ~= 'block' and room > 0 or #ids > 0 and (room == 0 or timer < now + IDLE_WAIT) then wake(name) end
@@ -230,5 +131,5 @@ return {
   lapsed and 1 or 0,
   now >= math.min(queue.upkeep + UPKEEP_SLACK, queue.due) and 1 or 0,
   job and 1 or 0,
-  (rules.max_in_flight or rules.rate) and 1 or 0,
+  limited and 1 or 0,
 }

@@ -1,7 +1,7 @@
 --include dead
 --include jobs
 --include known
---include lanes
+--include once
 --include wake
 -- One step of retrying or deleting dead letters, in ID order.
 --

@@ -1,6 +1,6 @@
 --include jobs
 --include known
---include lanes
+--include once
 -- Begins the job of discarding what a consumer has ready or waiting for a retry.
 --
 -- ARGV[2..4]  see once

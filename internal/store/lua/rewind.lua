@@ -1,5 +1,5 @@
 --include known
---include lanes
+--include once
 --include replay
 -- Begins the job of giving a consumer the kept messages from a start.
 --

@@ -1,6 +1,4 @@
---include attempts
---include commands
---include dead
+--include finish
 --include wake
 -- Records what became of messages that an instance holds.
 --
@@ -15,7 +13,7 @@
 --               reported  the gap report is done
 --               rereport  the gap report is to be repeated after delay ms
 -- ARGV[6]     the number of IDs to acknowledge
--- ARGV[7..]   those IDs, then the words of the commands
+-- ARGV[7..]   those IDs, sorted and distinct, then the words of the commands
 -- Returns {the IDs that the instance did not hold, those whose commands failed}.
 
 local name, instance, sequence, count = ARGV[2], ARGV[3], ARGV[4], tonumber(ARGV[6])
@@ -27,66 +25,23 @@ if not generation then fail('lease', instance) end
 local last, answer = string.match(settled or '0 ', '^(%d+) (.*)$')
 if tonumber(last) >= tonumber(sequence) then return answer == '' and {{}, {}} or cjson.decode(answer) end
 
-local outcomes = ARGV[5] == '' and {} or cjson.decode(ARGV[5])
-if #outcomes > 0 then
-  checked('SCARD', held)
-  checked('ZCARD', prefix .. 'retry:' .. name)
-  checked('HLEN', prefix .. 'attempts:' .. name)
-  checkDeadKeys(name)
+local refused, failed, changed = {}, {}, false
+if ARGV[5] ~= '' then
+  --include verdicts
+  changed = applyVerdicts(name, held, reporter == instance, cjson.decode(ARGV[5]), 7 + count, refused, failed)
 end
 
-local acknowledged, refused = {}, {}
+local ids = {unpack(ARGV, 7, 6 + count)}
 if count > 0 then
-  for i, member in ipairs(checked('SMISMEMBER', held, unpack(ARGV, 7, 6 + count))) do
-    local list = member == 1 and acknowledged or refused
-    list[#list + 1] = ARGV[6 + i]
+  local members = checked('SMISMEMBER', held, unpack(ids))
+  for i = count, 1, -1 do
+    if members[i] == 0 then table.insert(refused, table.remove(ids, i)) end
   end
 end
-if #acknowledged > 0 then call('SREM', held, unpack(acknowledged)) else allowWhenFull() end
-finish(name, acknowledged, 'acknowledged')
+if #ids > 0 then call('SREM', held, unpack(ids)) else allowWhenFull() end
+finish(name, ids, 'acknowledged', true)
 
-local function postpone(id, delay)
-  prolong(id, now + delay + queue.ttl)
-  call('ZADD', prefix .. 'retry:' .. name, int(now + delay), id)
-end
-
-local function giveUp(id, why)
-  local failures, crashes = readAttempts(name, id)
-  bury(name, id, failures + crashes + 1, why)
-end
-
-local vanished, committed, failed = {}, {}, {}
-for _, outcome in ipairs(outcomes) do
-  local id, verdict = outcome.id, outcome.verdict
-  if verdict == 'reported' then
-    if reporter == instance then call('HDEL', state, 'report', 'reporter', 'report_at') end
-  elseif verdict == 'rereport' then
-    if reporter == instance then
-      call('HDEL', state, 'reporter')
-      call('HSET', state, 'report_at', int(now + outcome.delay))
-    end
-  elseif call('SREM', held, id) == 0 then
-    refused[#refused + 1] = id
-  elseif verdict == 'missed' then
-    vanished[#vanished + 1] = id
-  elseif verdict == 'commit' then
-    local why = runCommands(7 + count + outcome.from, outcome.commands)
-    if why then giveUp(id, 'the handler succeeded, but not its ' .. why) end
-    table.insert(why and failed or committed, id)
-  elseif verdict == 'dead' then
-    giveUp(id, outcome.error)
-  elseif verdict == 'postpone' then
-    postpone(id, outcome.delay)
-  else
-    local failures, crashes = readAttempts(name, id)
-    call('HSET', prefix .. 'attempts:' .. name, id, format('%d %d', failures + 1, crashes))
-    call('HINCRBY', state, 'retried', '1')
-    postpone(id, outcome.delay)
-  end
-end
-missVanished(name, vanished)
-finish(name, committed, 'acknowledged')
-if capped or #outcomes > #committed then wake(name) end -- there may be room, a new timer or a gap
+if capped or changed then wake(name) end
 if capped then call('HDEL', state, 'capped') end
 
 answer = #refused + #failed > 0 and cjson.encode({refused, failed}) or ''

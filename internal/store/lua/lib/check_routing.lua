@@ -1,3 +1,4 @@
+--include order
 -- The rules of check.lua for listeners, jobs and order by key. It is included in
 -- the middle of that script, and uses its helpers.
 

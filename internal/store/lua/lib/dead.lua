@@ -1,5 +1,6 @@
 --include expiry
 --include gaps
+--include order
 -- Dead letters. dead:<consumer> is a sorted set of IDs, and errors:<consumer>
 -- maps each to "time attempts error". A dead letter keeps its reference.
 

@@ -3,6 +3,13 @@
 -- TTL: in the hash pins, the field <id> counts the dead letters, and until:<id>
 -- is when the payload would have expired.
 
+local function noteExpiry(id, time)
+  local key = chunkKey(math.floor(id / CHUNK))
+  if (tonumber(redis.pcall('STRLEN', key)) or 0) > 0 then
+    call('SETRANGE', key, int(2 * CHUNK + 4 * (id % CHUNK)), packExpiry(time))
+  end
+end
+
 -- prolong keeps a payload until at least the given time.
 local function prolong(id, time)
   local message = prefix .. 'message:' .. id

@@ -1,5 +1,6 @@
 --include gaps
 --include ids
+--include order
 --include rules
 --include subjects
 --include wake

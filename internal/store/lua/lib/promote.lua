@@ -1,4 +1,5 @@
 --include fanout
+--include refs
 --include schedule
 -- Delivering scheduled messages.
 

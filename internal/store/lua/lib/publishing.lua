@@ -1,8 +1,7 @@
 --include admit
 --include fanout
+--include numbering
 -- Publishing: the checks, then the writes.
-
-local LARGE = 16384
 
 -- join is table.concat for a list longer than miniredis's Lua can take at once.
 local function join(list, separator)
@@ -41,10 +40,7 @@ local function publish(bodies, offset, count, sizes, listed)
     routes[i] = audience.filtered and route(audience, subjects[i]) or everyone
   end
   local window = #listed > 0 and tonumber(call('HGET', KEYS[1], 'dedup') or '') or 0
-  local first = (tonumber(checked('GET', prefix .. 'nextid')) or 0) + 1
-  for chunk = math.floor(first / CHUNK), math.floor((first + count - 1) / CHUNK) do
-    checked('STRLEN', chunkKey(chunk))
-  end
+  local first = firstID(count)
   local result = {int(first)}
   local admitted = admit(sizes, routes, extras, first, result)
 

@@ -1,19 +1,5 @@
--- Reference counts: how many consumers still need each payload.
---
--- refs:<n> covers the CHUNK IDs from n * CHUNK. It holds a 2-byte count for
--- each, then a 4-byte expiry in Unix seconds for each, big-endian. A batch of
--- neighbouring IDs so costs two commands, not two for each message. A count of
--- zero means "not counted": such a payload is left to its TTL.
-
-local CHUNK = 128
-
-local function chunkKey(chunk)
-  return prefix .. 'refs:' .. int(chunk)
-end
-
-local function packCount(count)
-  return string.char(math.floor(count / 256), count % 256)
-end
+--include chunks
+-- Writing reference counts and expiries.
 
 local function packExpiry(ms)
   local s = math.floor(ms / 1000)
@@ -33,12 +19,5 @@ local function writeRefs(first, counts, expiries)
       call('SETRANGE', key, int(2 * slot), part)
     end
     done = done + n
-  end
-end
-
-local function noteExpiry(id, time)
-  local key = chunkKey(math.floor(id / CHUNK))
-  if (tonumber(redis.pcall('STRLEN', key)) or 0) > 0 then
-    call('SETRANGE', key, int(2 * CHUNK + 4 * (id % CHUNK)), packExpiry(time))
   end
 end

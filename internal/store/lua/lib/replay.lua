@@ -3,6 +3,8 @@
 --include history
 --include ids
 --include jobs
+--include order
+--include refs
 --include rules
 --include subjects
 -- The job of replaying history, from its end back to a start. The set

@@ -8,6 +8,12 @@ local function checkRequeueKeys(name)
   checked('HLEN', prefix .. 'attempts:' .. name)
 end
 
+-- pushFront puts IDs at the head of a list, lowest first.
+local function pushFront(key, ids)
+  table.sort(ids, function(a, b) return tonumber(a) > tonumber(b) end)
+  sliced('LPUSH', key, ids)
+end
+
 -- requeue puts IDs at the head of the consumer's list, lowest first, or among
 -- its suspects.
 local function requeue(name, ids)

@@ -1,4 +1,5 @@
 --include dead
+--include order
 --include requeue
 --include revoke
 -- Removing a consumer. Its name waits in the set leaving until all that it had

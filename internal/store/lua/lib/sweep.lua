@@ -7,6 +7,21 @@
 
 local NEAR, FAR = 32, SLICE / 2 -- how much of a list one sweep examines
 
+-- sift removes and returns the doomed among the first IDs of a list, and keeps
+-- the order of the others.
+local function sift(key, window, doomed)
+  local entries = checked('LRANGE', key, '0', int(window - 1))
+  local removed, kept = {}, {}
+  for _, id in ipairs(onlyIDs(entries)) do
+    if doomed(id) then removed[#removed + 1] = id else table.insert(kept, 1, id) end
+  end
+  if #kept < #entries then
+    call('LTRIM', key, int(#entries), '-1')
+    sliced('LPUSH', key, kept)
+  end
+  return removed
+end
+
 -- sweep returns how many entries it examined, and whether many more may have
 -- expired. It also probes behind the head, whose payload another consumer's
 -- retries may be keeping alive.

@@ -1,3 +1,4 @@
+--include order
 --include purging
 --include replay
 --include wake
