@@ -31,7 +31,7 @@ const exitCodeHelp = `Exit codes:
   4  cannot connect or log in to Redis
   5  refused, and nothing changed: a publish, a late cancel, a conflicting register
   6  publish unconfirmed; it may have happened
-  7  check found problems that remain`
+  7  check or doctor found problems that remain`
 
 // exitCodeOf classifies an error. The library's own errors come first, as they
 // are more exact than a code that a command attached.

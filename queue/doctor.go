@@ -1,0 +1,42 @@
+package queue
+
+import (
+	"context"
+
+	"github.com/fanlist/fanlist/internal/store"
+)
+
+// Level says how much a Finding matters.
+type Level string
+
+// The levels of a Finding.
+const (
+	LevelOK      Level = store.LevelOK
+	LevelUnknown Level = store.LevelUnknown // the server would not tell
+	LevelWarning Level = store.LevelWarning // queues work, but are at risk
+	LevelProblem Level = store.LevelProblem // queues fail, or can lose messages unreported while Redis runs
+)
+
+// Finding is the verdict on one aspect of a Redis server.
+type Finding struct {
+	Topic  string // version, eviction, persistence, replicas, memory or permissions
+	Level  Level
+	Detail string // what was found, in words
+	Advice string // what to do about it; empty for LevelOK
+}
+
+// Doctor reports whether Redis is fit to hold queues, with one Finding for each
+// topic. It changes nothing. Where INFO or CONFIG is denied or absent, the
+// findings that need it have LevelUnknown.
+//
+// It examines the node that holds the named queue, which need not exist, and
+// the user's access to that queue's keys. With "" for a name it examines the
+// node that lists the queues. Only Cluster has more than one node.
+func (c *Client) Doctor(ctx context.Context, name string) ([]Finding, error) {
+	found, err := c.store.Doctor(ctx, name)
+	var all []Finding
+	for _, f := range found {
+		all = append(all, Finding{f.Topic, Level(f.Level), f.Detail, f.Advice})
+	}
+	return all, err
+}
