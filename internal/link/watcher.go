@@ -15,7 +15,7 @@ const (
 	// briefly is how long a slow server may hold up a survey that others can answer.
 	briefly = 300 * time.Millisecond
 	// surveyGap keeps a burst of failures from becoming a burst of surveys.
-	surveyGap = 20 * time.Millisecond
+	surveyGap = 100 * time.Millisecond
 )
 
 // watcher runs a router's surveys of the servers, one at a time: on request,
@@ -65,7 +65,6 @@ func (w *watcher) run(interval time.Duration, survey func(hinted bool) error) {
 			waiting = append(waiting, result)
 		case <-w.hints:
 			hinted = true
-			time.Sleep(surveyGap)
 		case <-due:
 		case <-w.client.life.Done():
 			return
@@ -76,6 +75,12 @@ func (w *watcher) run(interval time.Duration, survey func(hinted bool) error) {
 			result <- err
 		}
 		due = time.After(interval)
+		if hinted {
+			select {
+			case <-time.After(surveyGap):
+			case <-w.client.life.Done():
+			}
+		}
 	}
 }
 
