@@ -52,6 +52,13 @@ func StartSentinel(t testing.TB, primary *Server, args ...string) *Server {
 	return sentinel
 }
 
+// Monitor makes a sentinel forget what it knew, and name another primary.
+func Monitor(sentinel, primary *Server) {
+	sentinel.t.Helper()
+	sentinel.Do("SENTINEL", "REMOVE", MasterName)
+	sentinel.Do("SENTINEL", "MONITOR", MasterName, "127.0.0.1", primary.port, 2)
+}
+
 // URL lists the sentinels in order.
 func (s *Sentinels) URL() string { return SentinelURL(s.Sentinels...) }
 
@@ -60,10 +67,16 @@ func SentinelURL(sentinels ...*Server) string {
 	return "redis+sentinel://" + addresses(sentinels) + "/" + MasterName
 }
 
-// IsPrimary reports whether the server's role is master.
+// IsPrimary reports whether the server's role is master. A failure counts as
+// no, because a sentinel cuts the clients of the server that it promotes.
 func (s *Server) IsPrimary() bool {
-	s.t.Helper()
-	return s.says("role:master", "INFO", "replication")
+	conn, err := redis.Dial("tcp", s.Addr(), redis.DialReadTimeout(Patience))
+	if err != nil {
+		return false
+	}
+	defer func() { _ = conn.Close() }()
+	info, _ := redis.String(conn.Do("INFO", "replication"))
+	return strings.Contains(info, "role:master")
 }
 
 // AwaitReplication returns once a replica has all that the server has now.
