@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"regexp"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -36,13 +37,15 @@ func (l leakChecked) Run() int {
 	return code
 }
 
-// TestScripts runs each script in testdata on both kinds of server. A script
-// has an empty server of its own, at $REDIS_URL and $ADDR.
+// TestScripts runs each script in testdata on each kind of server. A script
+// has an empty one of its own at $REDIS_URL; $ADDR is the node with the queue
+// "orders".
 func TestScripts(t *testing.T) {
 	t.Parallel()
 	for kind, start := range map[string]func(testing.TB) string{
 		"embedded": testkit.Embedded,
 		"redis":    func(t testing.TB) string { return testredis.Start(t).URL() },
+		"cluster":  startCluster,
 	} {
 		t.Run(kind, func(t *testing.T) {
 			t.Parallel()
@@ -53,7 +56,8 @@ func TestScripts(t *testing.T) {
 					url := start(env.T().(testing.TB))
 					env.Values[testKey{}] = env.T()
 					env.Setenv("REDIS_URL", url)
-					env.Setenv("ADDR", url[len("redis://"):])
+					env.Setenv("ADDR", nodes(url)[0])
+					env.Values[nodesKey{}] = nodes(url)
 					env.Setenv("GORACE", "atexit_sleep_ms=0") // or each command lingers for a second
 					return nil
 				},
@@ -69,6 +73,17 @@ func TestScripts(t *testing.T) {
 			})
 		})
 	}
+}
+
+// startCluster puts the queue "orders" and the list of queues on different nodes.
+func startCluster(t testing.TB) string {
+	home, other := testredis.StartCluster(t, 2).Home(testkit.KeyPrefix)
+	return "redis+cluster://" + home.Addr() + "," + other.Addr()
+}
+
+func nodes(url string) []string {
+	_, addresses, _ := strings.Cut(url, "://")
+	return strings.Split(addresses, ",")
 }
 
 // exits CODE PROGRAM ARGS... is exec that expects a given failure.
@@ -103,12 +118,17 @@ func keys(ts *testscript.TestScript, neg bool, args []string) {
 		ts.Fatalf("usage: keys")
 	}
 	stdout := ts.Stdout()
-	for _, key := range testredis.Keys(ts.Value(testKey{}).(testing.TB), "redis://"+ts.Getenv("ADDR"), "*") {
-		fmt.Fprintln(stdout, key)
+	for _, node := range ts.Value(nodesKey{}).([]string) {
+		for _, key := range testredis.Keys(ts.Value(testKey{}).(testing.TB), "redis://"+node, "*") {
+			fmt.Fprintln(stdout, key)
+		}
 	}
 }
 
-type testKey struct{}
+type (
+	testKey  struct{}
+	nodesKey struct{}
+)
 
 // redis COMMAND ARGS... sends a command to the script's server.
 func sendToRedis(ts *testscript.TestScript, neg bool, args []string) {
@@ -137,7 +157,7 @@ func bury(ts *testscript.TestScript, neg bool, args []string) {
 		ts.Fatalf("usage: bury CONSUMER ERROR")
 	}
 	t, name := ts.Value(testKey{}).(testing.TB), args[0]
-	q, err := queue.Open(t.Context(), "redis://"+ts.Getenv("ADDR"), testkit.QueueName)
+	q, err := queue.Open(t.Context(), ts.Getenv("REDIS_URL"), testkit.QueueName)
 	ts.Check(err)
 	defer q.Close()
 	before := testkit.Stats(t, q, name)
