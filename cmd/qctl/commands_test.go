@@ -75,11 +75,9 @@ func TestScripts(t *testing.T) {
 	}
 }
 
-// startCluster puts the queue "orders" and the list of queues on different nodes.
-func startCluster(t testing.TB) string {
-	home, other := testredis.StartCluster(t, 2).Home(testkit.KeyPrefix)
-	return "redis+cluster://" + home.Addr() + "," + other.Addr()
-}
+// startCluster has three nodes so that the queue "orders" is on the first (slot
+// 105) and the list of queues on another (slot 7761).
+func startCluster(t testing.TB) string { return testredis.StartCluster(t, 3).URL() }
 
 func nodes(url string) []string {
 	_, addresses, _ := strings.Cut(url, "://")
