@@ -148,6 +148,9 @@ func (r *rig) breakRequest(kind string, how arm) hit {
 	case "join":
 		r.start(targets[0])
 		r.stop(chosen)
+	case "BLPOP": // Only an idle worker sends it.
+		r.lull.Store(!within(lease/4, t.fired))
+		defer r.lull.Store(false)
 	case "sync": // It follows a broken connection.
 		testkit.Eventually(r.t, "a sync", func() bool {
 			chosen.proxy.Cut()

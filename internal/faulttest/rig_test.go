@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -45,6 +46,7 @@ type rig struct {
 	uplink *testredis.Proxy // the publishers' way to Redis
 	live   []*worker
 	all    []*worker
+	lull   atomic.Bool // holds the load back
 
 	mu     sync.Mutex
 	ledger ledger
@@ -133,36 +135,47 @@ func (r *rig) publish(ctx context.Context, p *producer.Producer, size int) error
 // called, which waits for at least the given number to be accepted. One of its
 // two publishers is impatient, so that outages leave outcomes unknown.
 func (r *rig) load(rate, atLeast int) (finish func()) {
+	for _, name := range consumers { // On a slow machine the backlog would grow without end.
+		testkit.Must(r.t, r.q.Reconfigure(r.t.Context(), name, queue.MaxBacklog(2*rate, queue.Reject)))
+	}
 	enough, stop := context.WithCancel(r.t.Context())
 	var running sync.WaitGroup
+	var accepted atomic.Int64
 	patiences := []time.Duration{testredis.Patience, requestTimeout * 3 / 4}
 	for i, patience := range patiences {
 		p := producer.New(testkit.Attach(r.t, r.uplink.URL(), queue.Timeout(requestTimeout)))
 		dice := rand.New(rand.NewPCG(*seed, uint64(i+1)))
 		running.Go(func() {
-			for accepted := 0; r.t.Context().Err() == nil && (enough.Err() == nil || accepted*len(patiences) < atLeast); {
+			for r.t.Context().Err() == nil && (enough.Err() == nil || accepted.Load() < int64(atLeast)) {
+				if r.lull.Load() {
+					time.Sleep(poll)
+					continue
+				}
 				size := 1 + dice.IntN(rate/20)
 				next := time.Now().Add(time.Duration(size*len(patiences)) * time.Second / time.Duration(rate))
 				ctx, cancel := context.WithTimeout(r.t.Context(), patience)
 				err := r.publish(ctx, p, size)
-				if err == nil {
-					accepted += size
-				} else if r.t.Context().Err() == nil && (ctx.Err() == nil || i == 0) {
+				ranOut := ctx.Err() != nil && patience < testredis.Patience
+				cancel()
+				switch {
+				case err == nil:
+					accepted.Add(int64(size))
+				case !ranOut && !errors.Is(err, producer.ErrBacklogFull) && r.t.Context().Err() == nil:
 					r.t.Errorf("a publish did not ride out a fault: %v", err)
-					cancel()
 					return
 				}
-				cancel()
 				time.Sleep(time.Until(next))
 			}
 		})
 	}
-	finish = func() {
+	r.t.Cleanup(running.Wait)
+	return func() {
 		stop()
+		for n := accepted.Load(); n < int64(atLeast); n = accepted.Load() {
+			testkit.Eventually(r.t, "a publish to be accepted", func() bool { return accepted.Load() > n })
+		}
 		running.Wait()
 	}
-	r.t.Cleanup(finish)
-	return finish
 }
 
 // excuse records a fault that may cost a worker its lease.
