@@ -45,9 +45,12 @@ func escapeControls(s, except string) string {
 	return out.String()
 }
 
-// urlPassword runs to the last @ of the line, since a password typed without
-// escaping may itself contain one.
-var urlPassword = regexp.MustCompile(`(://[^:@/\s]*:).*@`)
+var (
+	// This runs to the last @ of the line, since a password typed without
+	// escaping may itself contain one.
+	urlPassword       = regexp.MustCompile(`(://[^:@/\s]*:).*@`)
+	parameterPassword = regexp.MustCompile(`(password=)[^&\s]*`)
+)
 
 // messageWriter makes each write safe to show. It hides passwords because a URL
 // typed in the wrong place comes back in the complaint about it.
@@ -55,6 +58,7 @@ type messageWriter struct{ to io.Writer }
 
 func (w messageWriter) Write(p []byte) (int, error) {
 	text := urlPassword.ReplaceAllString(string(p), "${1}xxxxx@")
+	text = parameterPassword.ReplaceAllString(text, "${1}xxxxx")
 	if _, err := io.WriteString(w.to, escapeControls(text, "\n\t")); err != nil {
 		return 0, err
 	}

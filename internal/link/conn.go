@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -59,8 +60,14 @@ func (c *Conn) Do(ctx context.Context, allow Allowance, commands ...Command) ([]
 	}
 	replies, err := exchange(limited, commands)
 	if err == nil {
-		for _, reply := range replies {
-			if refusal, ok := reply.(redis.Error); ok && misdirected(refusal) {
+		for i, reply := range replies {
+			refusal, ok := reply.(redis.Error)
+			if !ok || !misdirected(refusal) {
+				continue
+			}
+			if _, routed := c.server.client.router.(*cluster); !routed && strings.HasPrefix(string(refusal), "MOVED ") {
+				replies[i] = "this is one node of a Cluster, which needs a redis+cluster:// URL: " + refusal
+			} else {
 				c.broken.Store(true)
 				c.server.suspect()
 			}

@@ -19,9 +19,10 @@ const (
 	groupBytes    = 4 << 20
 )
 
-// lane sends a Store's publishes of one durability. Calls that pile up behind the request
-// in flight go out together as the next one. A request whose reply is lost is
-// sent again under the same sequence number, and Redis answers from its record.
+// lane sends a Store's publishes of one durability. Calls that pile up behind
+// the request in flight go out together as the next one. A request whose reply
+// is lost is sent again under the same sequence number, and Redis answers from
+// its record.
 type lane struct {
 	store      *Store
 	durability Durability

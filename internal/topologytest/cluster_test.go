@@ -48,6 +48,11 @@ func TestQueuesSpreadOverTheCluster(t *testing.T) {
 		testkit.Equal(t, "a node has queues", len(testredis.Keys(t, node.URL(), "*:meta")) > 0, true)
 		testkit.Equal(t, "redirections", refusals(node, "MOVED"), 0)
 	}
+	// The second node does not have this queue.
+	_, err = queue.Open(ctx, cluster.Primaries[1].URL(), "orders")
+	if err == nil || !strings.Contains(err.Error(), "needs a redis+cluster:// URL") {
+		t.Errorf("opening through one node's URL: %v", err)
+	}
 	for _, q := range queues {
 		testkit.Must(t, q.Delete(ctx))
 	}
