@@ -189,3 +189,23 @@ func TestMissingPermissionIsNotRetried(t *testing.T) {
 	}
 	testkit.WaitCounts(t, q, "billing", testkit.Counts{})
 }
+
+func TestUnknownOutcomeDoesNotCarryAnEarlierRefusal(t *testing.T) {
+	testkit.OnBoth(t, func(t *testing.T, url string) {
+		q := testkit.Open(t, url)
+		proxy := testredis.NewProxy(t, url)
+		p := producer.New(testkit.Attach(t, proxy.URL()))
+		_, err := p.Publish(testkit.Context(t), nil)
+		testkit.ErrorIs(t, err, producer.ErrNoConsumers)
+
+		testkit.Must(t, q.Register("billing"))
+		held := proxy.HoldReply(publishRequest)
+		ctx, cancel := context.WithCancel(t.Context())
+		result := publishAsync(ctx, p, nil)
+		testkit.Eventually(t, "the reply to be held", held.Fired)
+		cancel()
+		err = testkit.Receive(t, "the result", result)
+		testkit.ErrorIs(t, err, producer.ErrUnknownOutcome)
+		testkit.Equal(t, "looks refused", errors.Is(err, producer.ErrNoConsumers), false)
+	})
+}

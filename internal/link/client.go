@@ -84,7 +84,7 @@ func FromPool(pool *redis.Pool, cfg Config) (*Client, error) {
 	c.foreign = pool
 	c.router = standalone{c.newServer("", func(ctx context.Context, _ string) (redis.Conn, error) {
 		if pool.DialContext != nil {
-			return pool.DialContext(ctx)
+			return abandonable(ctx, func() (redis.Conn, error) { return pool.DialContext(ctx) })
 		}
 		return abandonable(ctx, pool.Dial)
 	})}

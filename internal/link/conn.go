@@ -54,11 +54,13 @@ func (c *Conn) Do(ctx context.Context, allow Allowance, commands ...Command) ([]
 	limited, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 
-	exchange := c.exchange
+	var replies []any
+	var err error
 	if c.origin == foreign {
-		exchange = c.exchangeForeign
+		replies, err = c.exchangeForeign(limited, allow.Block > 0, commands)
+	} else {
+		replies, err = c.exchange(limited, commands)
 	}
-	replies, err := exchange(limited, commands)
 	if err == nil {
 		for i, reply := range replies {
 			refusal, ok := reply.(redis.Error)

@@ -3,6 +3,8 @@ package link
 import (
 	"context"
 	"fmt"
+	"strings"
+	"time"
 
 	"github.com/gomodule/redigo/redis"
 )
@@ -56,11 +58,21 @@ func abandonable(ctx context.Context, dial func() (redis.Conn, error)) (redis.Co
 }
 
 // exchangeForeign sends one command at a time: a connection of a redigo pool
-// can only be interrupted through DoContext.
-func (c *Conn) exchangeForeign(ctx context.Context, commands []Command) ([]any, error) {
+// can only be interrupted through DoContext. That keeps the pool's read timeout,
+// so a command that blocks runs to its deadline instead.
+func (c *Conn) exchangeForeign(ctx context.Context, blocks bool, commands []Command) ([]any, error) {
 	replies := make([]any, len(commands))
 	for i, command := range commands {
-		reply, err := redis.DoContext(c.raw, ctx, command.Name, command.Args...)
+		var reply any
+		var err error
+		if deadline, _ := ctx.Deadline(); blocks {
+			reply, err = redis.DoWithTimeout(c.raw, max(time.Until(deadline), 1), command.Name, command.Args...)
+		} else {
+			reply, err = redis.DoContext(c.raw, ctx, command.Name, command.Args...)
+		}
+		if err != nil && strings.HasPrefix(err.Error(), "redis: connection does not support") {
+			err = redis.Error("the pool's connections must implement redis.ConnWithContext and redis.ConnWithTimeout")
+		}
 		if replies[i], err = refusalAsReply(reply, err); err != nil {
 			return nil, err
 		}

@@ -65,9 +65,12 @@ func (s *sentinels) dialPrimary(ctx context.Context, address string) (redis.Conn
 }
 
 func (s *sentinels) survey(bool) error {
-	newest, err := s.poll()
+	newest, answers, err := s.poll()
 	if err != nil {
 		return err
+	}
+	if newest.epoch < s.epoch && answers <= len(s.members)/2 {
+		return nil // only rebuilt sentinels can take the epoch back, and they would agree
 	}
 	s.epoch = newest.epoch
 	if old := s.primary.Load(); old == nil || old.address != newest.address {
@@ -81,21 +84,19 @@ func (s *sentinels) survey(bool) error {
 
 // poll asks all sentinels at once and believes the latest epoch, because one
 // that missed a failover names a server that may still call itself a primary.
-func (s *sentinels) poll() (opinion, error) {
+func (s *sentinels) poll() (newest opinion, answers int, _ error) {
 	opinions := make(chan opinion, len(s.members))
 	for _, member := range s.members {
 		s.client.running.Go(func() { opinions <- s.consult(member) })
 	}
 	var (
-		newest   opinion
-		answers  int
 		failures []error
 		enough   <-chan time.Time
 	)
 	for range s.members {
 		select {
 		case <-enough:
-			return newest, nil
+			return newest, answers, nil
 		case o := <-opinions:
 			if o.err != nil {
 				failures = append(failures, o.err)
@@ -112,9 +113,9 @@ func (s *sentinels) poll() (opinion, error) {
 		}
 	}
 	if answers == 0 {
-		return opinion{}, noAnswer(fmt.Sprintf("no sentinel named the primary of %q", s.master), failures)
+		return opinion{}, 0, noAnswer(fmt.Sprintf("no sentinel named the primary of %q", s.master), failures)
 	}
-	return newest, nil
+	return newest, answers, nil
 }
 
 // consult needs both commands: during a failover, MASTER pairs the new epoch

@@ -33,7 +33,7 @@ type lane struct {
 	sending   chan struct{}      // closed when the sending goroutine ends; nil if there is none
 	current   []*call            // in the request being sent
 	interrupt context.CancelFunc // ends that request
-	trouble   error              // the latest failure, until a request succeeds
+	trouble   error              // the latest failure of a request that is being repeated
 }
 
 // call is one publish, from its caller's point of view all or none.
@@ -236,7 +236,11 @@ func (l *lane) commit(group []*call, resend bool) []*call {
 func (l *lane) conclude(group []*call, reply publishReply, err error, inDoubt, final bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if !errors.Is(err, context.Canceled) {
+	switch {
+	case errors.Is(err, context.Canceled):
+	case final:
+		l.trouble = nil // a later call in doubt must not look refused
+	default:
 		l.trouble = err
 	}
 	waiting := false

@@ -2,7 +2,9 @@ package topologytest
 
 import (
 	"context"
+	"fmt"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -80,4 +82,40 @@ func openOn(t *testing.T, client *queue.Client, name string) *queue.Queue {
 	testkit.Must(t, err)
 	t.Cleanup(func() { _ = q.Close() })
 	return q
+}
+
+func queueOnPool(t *testing.T, pool *redis.Pool) *queue.Queue {
+	t.Helper()
+	t.Cleanup(func() { _ = pool.Close() })
+	client, err := queue.FromPool(pool)
+	testkit.Must(t, err)
+	t.Cleanup(func() { _ = client.Close() })
+	return openOn(t, client, testkit.QueueName)
+}
+
+func TestPoolsReadTimeoutDoesNotCutTheWaitForReplicas(t *testing.T) {
+	t.Parallel()
+	address := testredis.Start(t).Addr()
+	q := queueOnPool(t, &redis.Pool{Dial: func() (redis.Conn, error) {
+		return redis.Dial("tcp", address, redis.DialReadTimeout(500*time.Millisecond))
+	}})
+	testkit.Must(t, q.Register(billing))
+	id, err := producer.New(q, producer.WaitForReplicas(1, time.Second)).Publish(testkit.Context(t), nil)
+	testkit.ErrorIs(t, err, producer.ErrNotReplicated)
+	testkit.Equal(t, "ID", id, 1)
+}
+
+func TestPoolWithoutContextsIsNamedAsTheCause(t *testing.T) {
+	t.Parallel()
+	address := testredis.Start(t).Addr()
+	client, err := queue.FromPool(&redis.Pool{Dial: func() (redis.Conn, error) {
+		conn, err := redis.Dial("tcp", address)
+		return struct{ redis.Conn }{conn}, err
+	}})
+	testkit.Must(t, err)
+	defer client.Close()
+	ctx := testkit.Context(t)
+	if _, err := client.Queues(ctx, "", 1); ctx.Err() != nil || !strings.Contains(fmt.Sprint(err), "ConnWithContext") {
+		t.Errorf("got %v, want an error at once that names the missing interface", err)
+	}
 }

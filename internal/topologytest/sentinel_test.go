@@ -94,11 +94,16 @@ func TestSentinelThatMissedAFailoverIsIgnored(t *testing.T) {
 	client, err := link.New(testredis.SentinelURL(stale, current), link.Config{})
 	testkit.Must(t, err)
 	defer client.Close()
-	conn, err := client.Dial(testkit.Context(t), "key")
-	testkit.Must(t, err)
-	_, err = conn.Do(testkit.Context(t), link.Allowance{}, link.Command{Name: "INCR", Args: []any{"key"}})
-	testkit.Must(t, err)
-	testkit.Equal(t, "keys on the new primary", testredis.Keys(t, next.URL(), "*"), []string{"key"})
+	write := func(key string) {
+		conn, err := client.Dial(testkit.Context(t), key)
+		testkit.Must(t, err)
+		_, err = conn.Do(testkit.Context(t), link.Allowance{}, link.Command{Name: "INCR", Args: []any{key}})
+		testkit.Must(t, err)
+	}
+	write("both answer")
+	current.Kill()
+	write("only the stale one answers")
+	testkit.Equal(t, "keys on the new primary", len(testredis.Keys(t, next.URL(), "*")), 2)
 }
 
 func TestSentinelFailover(t *testing.T) {
