@@ -40,6 +40,7 @@ Data goes to standard output and messages to standard error.
   qctl publish orders '{"order": 1}'
   qctl consume orders billing --count 1
   qctl inspect orders`,
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
