@@ -1,0 +1,70 @@
+package metrics
+
+import (
+	"context"
+	"errors"
+	"reflect"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/fanlist/fanlist/consumer"
+)
+
+// HandlerTimer is a prometheus.Collector of the histogram
+// fanlist_handler_duration_seconds, with buckets from 1 ms to 10 minutes. Get
+// one from NewHandlerTimer. It is safe for concurrent use.
+type HandlerTimer struct {
+	durations *prometheus.HistogramVec
+}
+
+// NewHandlerTimer returns a HandlerTimer, which the caller registers.
+func NewHandlerTimer() *HandlerTimer {
+	return &HandlerTimer{prometheus.NewHistogramVec(prometheus.HistogramOpts{
+		Name:    "fanlist_handler_duration_seconds",
+		Help:    "Time that calls of a handler took, by how they ended.",
+		Buckets: []float64{.001, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 60, 180, 600},
+	}, []string{"queue", "consumer", "outcome"})}
+}
+
+// Describe implements prometheus.Collector.
+func (t *HandlerTimer) Describe(ch chan<- *prometheus.Desc) { t.durations.Describe(ch) }
+
+// Collect implements prometheus.Collector.
+func (t *HandlerTimer) Collect(ch chan<- prometheus.Metric) { t.durations.Collect(ch) }
+
+// Middleware returns middleware for consumer.Use that times each call of the
+// handler. The label "outcome" is "ok" if the handler returns nil, "postponed"
+// for consumer.RetryAfter, "error" for any other error, and "panic" if it does
+// not return. Errors and panics pass on unchanged.
+func (t *HandlerTimer) Middleware(queueName, consumerName string) consumer.Middleware {
+	// Every outcome starts at 0, or rate() would not see its first occurrence.
+	observer := func(outcome string) prometheus.Observer {
+		return t.durations.WithLabelValues(label(queueName), label(consumerName), outcome)
+	}
+	ok, postponed, failed, panicked := observer("ok"), observer("postponed"), observer("error"), observer("panic")
+
+	return func(next consumer.Handler) consumer.Handler {
+		return func(ctx context.Context, m *consumer.Message) error {
+			start, outcome := time.Now(), panicked
+			defer func() { outcome.Observe(time.Since(start).Seconds()) }()
+			err := next(ctx, m)
+			switch {
+			case err == nil:
+				outcome = ok
+			case isRetryAfter(err):
+				outcome = postponed
+			default:
+				outcome = failed
+			}
+			return err
+		}
+	}
+}
+
+// isRetryAfter reports whether err wraps a result of consumer.RetryAfter, whose
+// type is not exported.
+func isRetryAfter(err error) bool {
+	defer func() { _ = recover() }() // Unwrap may panic on a nil pointer
+	return errors.As(err, reflect.New(reflect.TypeOf(consumer.RetryAfter(0))).Interface())
+}
