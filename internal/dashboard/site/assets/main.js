@@ -1,0 +1,118 @@
+// Shows the page that the address names and keeps it current. A page is a module
+// with title(route), load(route), and view(route, what load returned).
+
+import { forgetToken, get, hasToken, setToken } from "./api.js";
+import * as dead from "./dead.js";
+import { h, render } from "./dom.js";
+import { clock } from "./format.js";
+import { forgetOld } from "./history.js";
+import * as overview from "./overview.js";
+import { empty, heading } from "./parts.js";
+import * as queue from "./queue.js";
+import { currentRoute, overviewLink } from "./routes.js";
+import { server } from "./shell.js";
+import { plain, visible } from "./text.js";
+
+const pollInterval = 1000;
+const element = (id) => document.getElementById(id);
+
+let shown = null; // {page, route, time, and either data or refusal}
+let latestPoll = 0;
+let timer;
+let connected = false;
+
+async function poll() {
+  clearTimeout(timer);
+  const thisPoll = ++latestPoll;
+  const started = performance.now();
+  const result = await load(currentRoute());
+  if (thisPoll !== latestPoll) return;
+  connected = !result.error;
+  if (result.error?.status === 401) return askForToken();
+  // A page that is slow to load is asked for less often, to spare the server.
+  timer = setTimeout(poll, Math.max(pollInterval, Math.min(2 * (performance.now() - started), 5 * pollInterval)));
+  if (connected) shown = result;
+  showConnection(result.error);
+  draw();
+  forgetOld();
+}
+
+async function load(route) {
+  const page = route.consumer ? dead : route.queue ? queue : overview;
+  try {
+    // After an outage the server may have come back with other options.
+    if (!connected) Object.assign(server, await get("v1/info"));
+    return { page, route, data: await page.load(route), time: Date.now() };
+  } catch (error) {
+    if (error.status === 400 || error.status === 404) return { page, route, refusal: error.message, time: Date.now() };
+    return { error };
+  }
+}
+
+function draw() {
+  if (!shown) return;
+  const { page, route, data, refusal } = shown;
+  const main = element("page");
+  const focused = main.contains(document.activeElement) && document.activeElement;
+  const isNewPage = !main.hasChildNodes();
+  document.title = `${plain(page.title(route))} · fanlist`;
+  render(main, data ? page.view(route, data) : [
+    heading([["Queues", overviewLink()]], page.title(route)),
+    empty("Nothing here", visible(refusal)),
+  ]);
+  // Rows that move or go take the focus with them, unless it is put back.
+  if (focused?.isConnected) focused.focus({ preventScroll: true });
+  else if (focused || isNewPage) main.querySelector("h1").focus({ preventScroll: true });
+}
+
+function showConnection(error) {
+  element("version").textContent = server.version;
+  element("read-only").hidden = !server.read_only;
+  element("page").classList.toggle("stale", Boolean(error));
+  showStatus(error ? "Not updating" : "Live", error ? "bad" : "good");
+  element("outage").hidden = !error;
+  render(element("outage"), error && [
+    h("strong", {}, visible(error.message)),
+    ". Trying again.",
+    shown && ` These figures are from ${clock(shown.time)}.`,
+  ]);
+}
+
+// A screen reader announces the status whenever it is set.
+function showStatus(text, tone) {
+  const status = element("connection");
+  if (status.textContent !== text) Object.assign(status, { textContent: text, className: tone });
+}
+
+function askForToken() {
+  element("token-error").textContent = hasToken() ? "The server did not accept that token." : "";
+  forgetToken();
+  clearPage();
+  showStatus("Locked", "");
+  element("outage").hidden = true;
+  element("sign-in").hidden = false;
+  element("token").focus();
+}
+
+function signIn(event) {
+  event.preventDefault();
+  setToken(element("token").value.trim());
+  element("sign-in").reset();
+  element("sign-in").hidden = true;
+  poll();
+}
+
+function clearPage() {
+  shown = null;
+  element("confirm").close();
+  render(element("page"));
+}
+
+addEventListener("hashchange", () => {
+  clearPage();
+  poll();
+});
+addEventListener("fanlist:redraw", draw);
+addEventListener("fanlist:refresh", poll);
+element("sign-in").addEventListener("submit", signIn);
+poll();
