@@ -1,0 +1,73 @@
+package store
+
+import (
+	"context"
+	"hash/crc32"
+	"strings"
+	"time"
+)
+
+// Position is a place in the order in which a queue delivers its messages. One
+// ID cannot name it, as a scheduled message comes after higher IDs.
+type Position struct {
+	Epoch int64 // a digest of the queue's epoch
+	High  int64 // no ID before this place is higher
+	Last  int64 // the message just before it, or 0 if that is not known
+
+	// Count is at most the number of messages delivered or cancelled by then.
+	// While Redis counts no more, nothing has been delivered since.
+	Count int64
+
+	Moment // zero unless the position was read from Redis
+}
+
+// Moment tells which messages were still to be delivered at some time.
+type Moment struct {
+	Time      int64 // in Unix milliseconds
+	Issued    int64 // the last ID
+	Scheduled int64 // the ID that was due first, or 0
+}
+
+// Precedes reports whether a message was delivered after the moment. It is sure
+// to say so only of the first such message, so ask in the order of delivery. The
+// zero Moment precedes every message.
+func (m Moment) Precedes(id int64, publishedAt time.Time) bool {
+	return id > m.Issued || id != 0 && id == m.Scheduled || publishedAt.UnixMilli() > m.Time
+}
+
+// After returns the position behind the next message.
+func (p Position) After(id int64) Position {
+	return Position{Epoch: p.Epoch, High: max(p.High, id), Last: id, Count: p.Count + 1}
+}
+
+// Present returns the position behind all that has been delivered.
+func (s *Store) Present(ctx context.Context) (Position, error) {
+	page, err := s.readHistory(ctx, 0, 0, 0)
+	return page.present, err
+}
+
+// Digest returns a short number that tells one name or epoch from another.
+func Digest(text string) int64 { return int64(crc32.ChecksumIEEE([]byte(text))) }
+
+// Matches is lua/lib/subjects.lua for patterns that CheckPatterns has passed.
+// No patterns match everything.
+func Matches(patterns []string, subject string) bool {
+	for _, pattern := range patterns {
+		if matchesPattern(pattern, subject) {
+			return true
+		}
+	}
+	return len(patterns) == 0
+}
+
+func matchesPattern(pattern, subject string) bool {
+	for pattern != "" && subject != "" {
+		var want, got string
+		want, pattern, _ = strings.Cut(pattern, ".")
+		got, subject, _ = strings.Cut(subject, ".")
+		if want != "*" && want != got {
+			return want == ">"
+		}
+	}
+	return pattern == subject
+}
