@@ -1,9 +1,9 @@
 package consumer
 
 import (
-	"fmt"
 	"time"
 
+	"github.com/fanlist/fanlist/internal/result"
 	"github.com/fanlist/fanlist/internal/store"
 )
 
@@ -52,19 +52,11 @@ func Permanent(err error) error {
 	if err == nil {
 		return nil
 	}
-	return permanentError{err}
+	return result.Permanent{Err: err}
 }
-
-type permanentError struct{ error }
-
-func (e permanentError) Unwrap() error { return e.error }
 
 // RetryAfter returns an error that has the message delivered again after d,
 // without using an attempt.
 func RetryAfter(d time.Duration) error {
-	return retryAfterError(min(max(d, 0), store.MaxDuration))
+	return result.RetryAfter(min(max(d, 0), store.MaxDuration))
 }
-
-type retryAfterError time.Duration
-
-func (e retryAfterError) Error() string { return fmt.Sprintf("retry after %v", time.Duration(e)) }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fanlist/fanlist/internal/result"
 	"github.com/fanlist/fanlist/internal/store"
 )
 
@@ -99,8 +100,8 @@ func (in *instance) judge(j job, m *Message, err error, interrupted bool) store.
 func (in *instance) judgeFailure(j job, err error) store.Outcome {
 	outcome := store.Outcome{ID: j.ID}
 	text := fmt.Sprint(err) // unlike err.Error(), survives a nil pointer
-	delay, postponed := find[retryAfterError](err)
-	_, permanent := find[permanentError](err)
+	delay, postponed := result.Find[result.RetryAfter](err)
+	_, permanent := result.Find[result.Permanent](err)
 	switch {
 	case j.gap != nil:
 		outcome.Verdict, outcome.Delay = store.Rereport, in.backoff(1)
@@ -117,11 +118,4 @@ func (in *instance) judgeFailure(j job, err error) store.Outcome {
 		in.log.Warn("message failed", "id", j.ID, "attempt", j.attempt(), "retry_in", outcome.Delay, "error", text)
 	}
 	return outcome
-}
-
-// find is errors.AsType for a handler's error, whose Unwrap may panic on a nil
-// pointer.
-func find[E error](err error) (found E, ok bool) {
-	defer func() { _ = recover() }()
-	return errors.AsType[E](err)
 }

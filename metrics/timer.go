@@ -2,13 +2,12 @@ package metrics
 
 import (
 	"context"
-	"errors"
-	"reflect"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/fanlist/fanlist/consumer"
+	"github.com/fanlist/fanlist/internal/result"
 )
 
 // HandlerTimer is a prometheus.Collector of the histogram
@@ -52,7 +51,7 @@ func (t *HandlerTimer) Middleware(queueName, consumerName string) consumer.Middl
 			switch {
 			case err == nil:
 				outcome = ok
-			case isRetryAfter(err):
+			case result.Postponed(err):
 				outcome = postponed
 			default:
 				outcome = failed
@@ -60,11 +59,4 @@ func (t *HandlerTimer) Middleware(queueName, consumerName string) consumer.Middl
 			return err
 		}
 	}
-}
-
-// isRetryAfter reports whether err wraps a result of consumer.RetryAfter, whose
-// type is not exported.
-func isRetryAfter(err error) bool {
-	defer func() { _ = recover() }() // Unwrap may panic on a nil pointer
-	return errors.As(err, reflect.New(reflect.TypeOf(consumer.RetryAfter(0))).Interface())
 }

@@ -2,9 +2,7 @@ package tracing
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"reflect"
 	"strconv"
 	"strings"
 
@@ -15,6 +13,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/fanlist/fanlist/consumer"
+	"github.com/fanlist/fanlist/internal/result"
 )
 
 const scope = "github.com/fanlist/fanlist/tracing"
@@ -95,7 +94,7 @@ func links(spans ...trace.SpanContext) []trace.Link {
 }
 
 func record(span trace.Span, err error) {
-	if isRetryAfter(err) {
+	if result.Postponed(err) {
 		span.SetAttributes(postponedKey.Bool(true))
 		return
 	}
@@ -103,13 +102,6 @@ func record(span trace.Span, err error) {
 	defer func() { _ = recover() }() // the methods of err may panic on a nil pointer
 	span.SetAttributes(semconv.ErrorType(err))
 	span.RecordError(err)
-}
-
-// isRetryAfter reports whether err wraps a result of consumer.RetryAfter, whose
-// type is not exported.
-func isRetryAfter(err error) bool {
-	defer func() { _ = recover() }() // Unwrap may panic on a nil pointer
-	return errors.As(err, reflect.New(reflect.TypeOf(consumer.RetryAfter(0))).Interface())
 }
 
 // headerCarrier finds a header in any letter case, as a publisher that takes its
