@@ -1,0 +1,546 @@
+openapi: 3.0.3
+info:
+  title: fanlist
+  version: "1"
+  description: >-
+    The HTTP API of `qctl serve`. Times are RFC 3339 and durations are seconds. Requests are
+    strict: an unknown or repeated field or query parameter is an error. Responses may gain fields.
+security: [{bearer: []}, {}]
+
+paths:
+  /healthz:
+    get:
+      operationId: getHealth
+      summary: Check that Redis answers within 2 seconds
+      security: []
+      responses:
+        "200":
+          description: It does.
+          content:
+            application/json:
+              schema: {type: object, required: [status], properties: {status: {type: string, enum: [ok]}}}
+        default: {$ref: "#/components/responses/Error"}
+  /metrics:
+    get:
+      operationId: getMetrics
+      summary: Read the Prometheus metrics of every queue
+      responses:
+        "200": {description: The metrics., content: {text/plain: {schema: {type: string}}}}
+        default: {$ref: "#/components/responses/Error"}
+  /openapi.yaml:
+    get:
+      operationId: getSpec
+      summary: Read this document
+      responses:
+        "200": {description: The document., content: {application/yaml: {}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/info:
+    get:
+      operationId: getInfo
+      summary: Describe the server
+      responses:
+        "200":
+          description: Its version and mode.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [version, read_only]
+                properties: {version: {type: string}, read_only: {type: boolean}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/queues:
+    get:
+      operationId: listQueues
+      summary: List queue names in byte order
+      parameters:
+        - {name: after, in: query, description: The `next` of the page before., schema: {type: string}}
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [queues]
+                properties:
+                  queues: {type: array, items: {type: string}}
+                  next: {type: string, description: Absent on the last page.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+    get:
+      operationId: getStats
+      summary: Count the messages of a queue and its consumers
+      responses:
+        "200":
+          description: The counts.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Stats"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteQueue
+      summary: Remove a queue with its consumers, messages and settings
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/settings:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+    get:
+      operationId: getSettings
+      summary: Read a queue's settings
+      responses:
+        "200":
+          description: All settings.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Settings"}}}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: configure
+      summary: Change the given settings, creating the queue if need be
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/Settings"}}}
+      responses:
+        "200":
+          description: All settings after the change.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Settings"}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/queues/{queue}/messages:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+    post:
+      operationId: publish
+      summary: Publish the body as one message
+      description: A header `Fanlist-Header-Name` gives the message the header `name`, in lower case.
+      parameters:
+        - {name: Fanlist-Subject, in: header, description: What filters match., schema: {type: string}}
+        - {name: Fanlist-Key, in: header, description: What ordered consumers order by., schema: {type: string}}
+        - {name: Fanlist-Delay, in: header, description: Seconds or a duration such as 1h30m., schema: {type: string}}
+        - {name: Fanlist-At, in: header, description: When it is due., schema: {type: string, format: date-time}}
+        - {name: Idempotency-Key, in: header, description: Makes a repeat a duplicate., schema: {type: string}}
+      requestBody:
+        description: Any bytes, at most 16 MiB.
+        content: {application/octet-stream: {schema: {type: string, format: binary}}}
+      responses:
+        "200":
+          description: A duplicate. The ID is that of the first publish.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Receipt"}}}
+        "201":
+          description: Published.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Receipt"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/batches:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+    post:
+      operationId: publishBatch
+      summary: Publish several messages, all or none
+      requestBody:
+        description: At most 32 MiB.
+        required: true
+        content:
+          application/json:
+            schema:
+              type: object
+              required: [messages]
+              properties:
+                messages: {type: array, maxItems: 10000, items: {$ref: "#/components/schemas/NewMessage"}}
+      responses:
+        "200":
+          description: The batch was empty or had only duplicates.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Receipts"}}}
+        "201":
+          description: Published.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Receipts"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/messages/{id}:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/id"
+    get:
+      operationId: getStatus
+      summary: Read a message and its state for each consumer
+      responses:
+        "200":
+          description: The message.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Status"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: cancel
+      summary: Take back a scheduled message
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/watch:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+    get:
+      operationId: watch
+      summary: Follow queues as Server-Sent Events
+      parameters:
+        - $ref: "#/components/parameters/subject"
+        - {name: queue, in: query, description: Further queues., schema: {type: array, items: {type: string}}}
+        - {name: payloads, in: query, schema: {type: boolean, default: true}}
+        - {name: last_event_id, in: query, description: Resume after this event., schema: {type: string}}
+        - {name: Last-Event-ID, in: header, description: Overrides last_event_id., schema: {type: string}}
+      responses:
+        "200":
+          description: Events `message` and `gap`, each with JSON data and an opaque ID. Comments are heartbeats.
+          content: {text/event-stream: {}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/queues/{queue}/consumers/{consumer}:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+    get:
+      operationId: getConsumer
+      summary: Read a consumer's settings
+      responses:
+        "200":
+          description: All settings.
+          content: {application/json: {schema: {$ref: "#/components/schemas/ConsumerSettings"}}}
+        default: {$ref: "#/components/responses/Error"}
+    put:
+      operationId: register
+      summary: Register a consumer, creating the queue if need be
+      description: Repeating it changes nothing. A field that differs from what is stored is a conflict.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              allOf:
+                - $ref: "#/components/schemas/ConsumerSettings"
+                - {type: object, properties: {from: {$ref: "#/components/schemas/Start"}}}
+      responses:
+        "200":
+          description: All settings.
+          content: {application/json: {schema: {$ref: "#/components/schemas/ConsumerSettings"}}}
+        default: {$ref: "#/components/responses/Error"}
+    patch:
+      operationId: reconfigure
+      summary: Change the given settings of a consumer
+      requestBody:
+        content: {application/json: {schema: {$ref: "#/components/schemas/ConsumerSettings"}}}
+      responses:
+        "200":
+          description: All settings after the change.
+          content: {application/json: {schema: {$ref: "#/components/schemas/ConsumerSettings"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: unregister
+      summary: Remove a consumer and discard its messages
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/consumers/{consumer}/pause:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+    post:
+      operationId: pause
+      summary: Stop a consumer's instances from claiming messages
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/consumers/{consumer}/resume:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+    post:
+      operationId: resume
+      summary: Undo a pause
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/consumers/{consumer}/rewind:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+    post:
+      operationId: rewind
+      summary: Put kept messages ahead of a consumer's backlog
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema: {type: object, required: [from], properties: {from: {$ref: "#/components/schemas/Start"}}}
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/consumers/{consumer}/purge:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+    post:
+      operationId: purge
+      summary: Discard the messages that are ready or waiting for a retry
+      parameters:
+        - $ref: "#/components/parameters/subject"
+      responses:
+        "200":
+          description: How many were discarded.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Count"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/consumers/{consumer}/messages:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+    get:
+      operationId: peek
+      summary: List ready messages, next first, without consuming them
+      parameters:
+        - {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200":
+          description: One page, with the start of each payload.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [messages]
+                properties: {messages: {type: array, items: {$ref: "#/components/schemas/Message"}}}
+        default: {$ref: "#/components/responses/Error"}
+
+  /v1/queues/{queue}/consumers/{consumer}/dead:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+    get:
+      operationId: listDead
+      summary: List dead letters in ID order
+      parameters:
+        - {name: after, in: query, description: The `next` of the page before., schema: {type: integer, format: int64}}
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200":
+          description: One page, with the start of each payload.
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [dead]
+                properties:
+                  dead: {type: array, items: {$ref: "#/components/schemas/DeadLetter"}}
+                  next: {type: integer, format: int64, description: Absent on the last page.}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteAllDead
+      summary: Discard all dead letters
+      responses:
+        "200":
+          description: How many were discarded.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Count"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/consumers/{consumer}/dead/retry:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+    post:
+      operationId: retryAllDead
+      summary: Put all dead letters at the end of the backlog
+      responses:
+        "200":
+          description: How many were put back.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Count"}}}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/consumers/{consumer}/dead/{id}:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+      - $ref: "#/components/parameters/id"
+    get:
+      operationId: getDead
+      summary: Read a dead letter with its whole payload
+      responses:
+        "200":
+          description: The dead letter.
+          content: {application/json: {schema: {$ref: "#/components/schemas/DeadLetter"}}}
+        default: {$ref: "#/components/responses/Error"}
+    delete:
+      operationId: deleteDead
+      summary: Discard a dead letter
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/queues/{queue}/consumers/{consumer}/dead/{id}/retry:
+    parameters:
+      - $ref: "#/components/parameters/queue"
+      - $ref: "#/components/parameters/consumer"
+      - $ref: "#/components/parameters/id"
+    post:
+      operationId: retryDead
+      summary: Put a dead letter at the end of the backlog
+      responses:
+        "204": {description: Done.}
+        default: {$ref: "#/components/responses/Error"}
+
+components:
+  securitySchemes:
+    bearer: {type: http, scheme: bearer, description: Needed if the server was given a token.}
+
+  parameters:
+    queue: {name: queue, in: path, required: true, schema: {type: string}}
+    consumer: {name: consumer, in: path, required: true, schema: {type: string}}
+    id: {name: id, in: path, required: true, schema: {type: integer, format: int64, minimum: 1}}
+    limit: {name: limit, in: query, schema: {type: integer, minimum: 1, maximum: 1000, default: 100}}
+    subject:
+      name: subject
+      in: query
+      description: Only messages that match one of these patterns, such as `order.*.paid` or `order.>`.
+      schema: {type: array, items: {type: string}}
+
+  responses:
+    Error:
+      description: A failure.
+      content: {application/json: {schema: {$ref: "#/components/schemas/Error"}}}
+
+  schemas:
+    Error:
+      type: object
+      required: [error]
+      properties:
+        error:
+          type: object
+          required: [code, message]
+          properties:
+            code:
+              type: string
+              enum:
+                - invalid # 400
+                - unauthorized # 401
+                - read_only # 403
+                - cross_origin # 403
+                - foreign_host # 403
+                - not_found # 404
+                - unknown_route # 404
+                - method_not_allowed # 405
+                - conflict # 409
+                - too_late # 409
+                - no_consumers # 409
+                - too_large # 413
+                - unsupported_encoding # 415
+                - backlog_full # 429
+                - internal # 500
+                - newer_format # 501
+                - not_replicated # 502
+                - unavailable # 503
+                - unknown_outcome # 504
+                - redis_full # 507
+            message: {type: string}
+            ids:
+              description: With not_replicated, the IDs of the messages, which were published.
+              type: array
+              items: {type: integer, format: int64}
+    Count:
+      type: object
+      required: [count]
+      properties: {count: {type: integer, format: int64}}
+    Start:
+      description: A place in the history that a queue with retention keeps.
+      anyOf:
+        - {type: string, enum: [earliest]}
+        - {type: integer, format: int64, description: A message ID.}
+        - {type: string, format: date-time}
+
+    NewMessage:
+      type: object
+      description: Has exactly one of payload and payload_base64.
+      properties:
+        payload: {type: string}
+        payload_base64: {type: string, format: byte}
+        subject: {type: string}
+        key: {type: string}
+        headers: {type: object, additionalProperties: {type: string}}
+        idempotency_key: {type: string}
+        delay_seconds: {type: number, minimum: 0}
+        at: {type: string, format: date-time}
+    Receipt:
+      type: object
+      required: [id, duplicate]
+      properties: {id: {type: integer, format: int64}, duplicate: {type: boolean}}
+    Receipts:
+      type: object
+      required: [messages]
+      properties:
+        messages: {type: array, description: In the order sent., items: {$ref: "#/components/schemas/Receipt"}}
+    Message:
+      type: object
+      required: [id, size]
+      properties:
+        id: {type: integer, format: int64}
+        published_at: {type: string, format: date-time}
+        subject: {type: string}
+        key: {type: string}
+        headers: {type: object, additionalProperties: {type: string}}
+        size: {type: integer, description: Of the whole payload in bytes.}
+        payload: {type: string, description: If it is UTF-8.}
+        payload_base64: {type: string, format: byte, description: If it is not.}
+        truncated: {type: boolean, description: Only the start of the payload is given.}
+        gone: {type: boolean, description: Redis no longer has the message.}
+    Status:
+      allOf:
+        - $ref: "#/components/schemas/Message"
+        - type: object
+          required: [consumers]
+          properties:
+            consumers:
+              type: object
+              additionalProperties: {type: string, enum: [scheduled, ready, in-flight, retrying, dead, done]}
+    DeadLetter:
+      allOf:
+        - $ref: "#/components/schemas/Message"
+        - type: object
+          required: [error, attempts, died_at]
+          properties:
+            error: {type: string, description: Of the last attempt.}
+            attempts: {type: integer}
+            died_at: {type: string, format: date-time}
+
+    Stats:
+      type: object
+      required: [queue, published, scheduled, listeners, consumers]
+      properties:
+        queue: {type: string}
+        published: {type: integer, format: int64}
+        scheduled: {type: integer, format: int64}
+        listeners: {type: integer}
+        consumers: {type: array, items: {$ref: "#/components/schemas/ConsumerStats"}}
+    ConsumerStats:
+      type: object
+      required: [name, ready, in_flight, retrying, dead, missed, acknowledged, retried, removed, died,
+        oldest_age_seconds, instances, paused]
+      properties:
+        name: {type: string}
+        ready: {type: integer, format: int64}
+        in_flight: {type: integer, format: int64}
+        retrying: {type: integer, format: int64}
+        dead: {type: integer, format: int64}
+        missed: {type: integer, format: int64}
+        acknowledged: {type: integer, format: int64}
+        retried: {type: integer, format: int64}
+        removed: {type: integer, format: int64}
+        died: {type: integer, format: int64}
+        oldest_age_seconds: {type: number}
+        instances: {type: integer}
+        paused: {type: boolean}
+    Settings:
+      type: object
+      properties:
+        ttl_seconds: {type: number}
+        dedup_window_seconds: {type: number}
+        retention_seconds: {type: number, description: 0 keeps nothing.}
+    ConsumerSettings:
+      type: object
+      properties:
+        subjects: {type: array, items: {type: string}, description: Empty for every message.}
+        ordered: {type: boolean}
+        at_most_once: {type: boolean, description: Fixed when the consumer is registered.}
+        max_backlog: {type: integer, description: 0 is no cap.}
+        overflow: {type: string, enum: [reject, drop-oldest], description: Only with a cap.}
+        max_in_flight: {type: integer, description: 0 is no limit.}
+        rate: {type: integer, description: Messages in each period. 0 is no limit.}
+        rate_per_seconds: {type: number, description: The period; 1 unless set. Only with a rate.}

@@ -1,0 +1,53 @@
+package httpapi
+
+import (
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+)
+
+const defaultPageSize = 100
+
+// repeatable are the query parameters that are lists.
+var repeatable = []string{"subject", "queue"}
+
+// checkQuery refuses a query that would be partly ignored. Its errors show no
+// values, in case one is a misplaced token.
+func checkQuery(r *http.Request, known []string) error {
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	if err != nil {
+		return invalid.errorf("malformed query: %w", err)
+	}
+	for name, values := range query {
+		if !slices.Contains(known, name) {
+			return invalid.errorf("unknown query parameter %.40q; this route takes %q", name, known)
+		}
+		if len(values) > 1 && !slices.Contains(repeatable, name) {
+			return invalid.errorf("the query parameter %q is repeated", name)
+		}
+	}
+	return nil
+}
+
+// queryNumber returns a parameter that is a whole number, or fallback if it is
+// absent.
+func queryNumber[T int | int64](r *http.Request, name string, fallback T) (T, error) {
+	query := r.URL.Query()
+	if !query.Has(name) {
+		return fallback, nil
+	}
+	n, err := strconv.ParseInt(query.Get(name), 10, 64)
+	if err != nil || n < 0 || int64(T(n)) != n {
+		return 0, invalid.errorf("%s must be a whole number, not %.40q", name, query.Get(name))
+	}
+	return T(n), nil
+}
+
+func pathID(r *http.Request) (int64, error) {
+	id, err := strconv.ParseInt(r.PathValue("id"), 10, 64)
+	if err != nil || id < 1 {
+		return 0, invalid.errorf("a message ID is a positive number, not %.40q", r.PathValue("id"))
+	}
+	return id, nil
+}

@@ -1,0 +1,176 @@
+package httpapi
+
+import (
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fanlist/fanlist/internal/view"
+	"github.com/fanlist/fanlist/producer"
+)
+
+// headerPrefix starts the HTTP headers that become headers of the message.
+const headerPrefix = "Fanlist-Header-"
+
+type receipt struct {
+	ID        int64 `json:"id"`
+	Duplicate bool  `json:"duplicate"`
+}
+
+func (s *Server) publishOne(w http.ResponseWriter, r *http.Request) error {
+	var m producer.Message
+	err := applyHeaders(&m, r.Header)
+	if err != nil {
+		return err
+	}
+	if m.Payload, err = readBody(r, maxPayloadBytes); err != nil {
+		return err
+	}
+	receipts, err := s.publish(r, []producer.Message{m})
+	if err != nil {
+		return err
+	}
+	w.Header().Set("Location", fmt.Sprintf("%s/%d", r.URL.EscapedPath(), receipts[0].ID))
+	return writeJSON(w, publishStatus(receipts), receipts[0])
+}
+
+// describesMessage reports whether a canonical header name is meant for a
+// publish, be it misspelt or not.
+func describesMessage(name string) bool {
+	return strings.HasPrefix(name, "Fanlist-") || name == "Idempotency-Key"
+}
+
+func applyHeaders(m *producer.Message, header http.Header) error {
+	for name, values := range header {
+		if !describesMessage(name) {
+			continue
+		}
+		if len(values) > 1 {
+			return invalid.errorf("the header %.80q is repeated", name)
+		}
+		if err := applyHeader(m, name, values[0]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func applyHeader(m *producer.Message, name, value string) error {
+	if own, ok := strings.CutPrefix(name, headerPrefix); ok && own != "" {
+		// HTTP does not keep the case of a name.
+		producer.Header(strings.ToLower(own), value)(m)
+		return nil
+	}
+	if value == "" {
+		return invalid.errorf("the header %.80q is empty", name)
+	}
+	var err error
+	switch name {
+	case "Fanlist-Subject":
+		m.Subject = value
+	case "Fanlist-Key":
+		m.Key = value
+	case "Idempotency-Key":
+		m.IdempotencyKey = value
+	case "Fanlist-Delay":
+		if strings.Trim(value, "0123456789.") == "" {
+			value += "s"
+		}
+		if m.Delay, err = time.ParseDuration(value); err != nil || m.Delay < 0 {
+			return invalid.errorf("%s must be seconds or a duration such as 1h30m, not %.40q", name, value)
+		}
+	case "Fanlist-At":
+		if m.At, err = time.Parse(time.RFC3339, value); err != nil {
+			return invalid.errorf("%s must be a time such as 2030-01-31T09:00:00Z, not %.40q", name, value)
+		}
+	default:
+		return invalid.errorf("unknown header %.80q; a message's own headers start with %s", name, headerPrefix)
+	}
+	return nil
+}
+
+type batchMessage struct {
+	view.Payload
+	Subject        string            `json:"subject"`
+	Key            string            `json:"key"`
+	Headers        map[string]string `json:"headers"`
+	IdempotencyKey string            `json:"idempotency_key"`
+	Delay          seconds           `json:"delay_seconds"`
+	At             time.Time         `json:"at"`
+}
+
+func (s *Server) publishBatch(w http.ResponseWriter, r *http.Request) error {
+	messages, err := readBatch(r)
+	if err != nil {
+		return err
+	}
+	receipts, err := s.publish(r, messages)
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, publishStatus(receipts), map[string][]receipt{"messages": receipts})
+}
+
+func readBatch(r *http.Request) ([]producer.Message, error) {
+	for name := range r.Header {
+		if describesMessage(name) {
+			return nil, invalid.errorf("the header %.80q does not apply to a batch; set the field of each message", name)
+		}
+	}
+	var batch struct {
+		Messages []batchMessage `json:"messages"`
+	}
+	if err := readJSON(r, maxBatchBytes, &batch); err != nil {
+		return nil, err
+	}
+	if batch.Messages == nil {
+		return nil, invalid.errorf(`the body needs a list "messages"`)
+	}
+	messages := make([]producer.Message, len(batch.Messages))
+	for i, m := range batch.Messages {
+		if (m.Text == nil) == (m.Binary == nil) {
+			return nil, invalid.errorf("messages[%d] needs either payload or payload_base64", i)
+		}
+		messages[i] = producer.Message{
+			Payload: m.Binary, Subject: m.Subject, Key: m.Key, Headers: m.Headers,
+			IdempotencyKey: m.IdempotencyKey, Delay: time.Duration(m.Delay), At: m.At,
+		}
+		if m.Text != nil {
+			messages[i].Payload = []byte(*m.Text)
+		}
+	}
+	return messages, nil
+}
+
+func (s *Server) publish(r *http.Request, messages []producer.Message) ([]receipt, error) {
+	q, release, err := s.handles.acquire(r.Context(), r.PathValue("queue"))
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+
+	receipts := make([]receipt, len(messages))
+	for i := range messages {
+		messages[i].Duplicate = &receipts[i].Duplicate
+	}
+	ids, err := producer.New(q, s.config.Producer...).PublishBatch(r.Context(), messages)
+	if err != nil && ids != nil {
+		return nil, publishedError{err, ids}
+	}
+	if err != nil {
+		return nil, err
+	}
+	for i, id := range ids {
+		receipts[i].ID = id
+	}
+	return receipts, nil
+}
+
+func publishStatus(receipts []receipt) int {
+	if slices.ContainsFunc(receipts, func(r receipt) bool { return !r.Duplicate }) {
+		return http.StatusCreated
+	}
+	return http.StatusOK
+}
