@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/fanlist/fanlist/internal/watch"
 	"github.com/fanlist/fanlist/producer"
 	"github.com/fanlist/fanlist/queue"
 )
@@ -61,6 +62,7 @@ var libraryErrors = []struct {
 	{queue.ErrTooLate, tooLate},
 	{queue.ErrNewerFormat, newerFormat},
 	{queue.ErrClosed, unavailable},
+	{watch.ErrBusy, unavailable},
 	{context.DeadlineExceeded, unavailable},
 	{context.Canceled, unavailable},
 }

@@ -18,6 +18,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/fanlist/fanlist/internal/watch"
 	"github.com/fanlist/fanlist/producer"
 	"github.com/fanlist/fanlist/queue"
 )
@@ -48,6 +49,7 @@ type Server struct {
 	config  Config
 	mux     *http.ServeMux
 	handles *handleCache
+	hub     *watch.Hub
 	origins http.CrossOriginProtection
 }
 
@@ -58,6 +60,7 @@ func New(client *queue.Client, config Config) *Server {
 		client:  client,
 		config:  config,
 		handles: newHandleCache(client, maxHandles),
+		hub:     watch.NewHub(client, config.Logger),
 	}
 	s.mux = s.newMux()
 	return s
@@ -76,6 +79,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // Close ends the event streams and releases the queue handles. Other requests
 // in progress finish. Closing twice is harmless.
 func (s *Server) Close() {
+	s.hub.Close()
 	s.handles.close()
 }
 
@@ -102,6 +106,11 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	group.Go(func() error {
 		<-ctx.Done()
 		return shutDown(server)
+	})
+	group.Go(func() error {
+		<-ctx.Done()
+		s.hub.Close() // or the shutdown would wait for the streams
+		return nil
 	})
 	return group.Wait()
 }
