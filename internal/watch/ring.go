@@ -41,10 +41,14 @@ func (r *ring) wakeReaders() {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
 	for wake := range r.readers {
-		select {
-		case wake <- struct{}{}:
-		default:
-		}
+		signal(wake)
+	}
+}
+
+func signal(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
 	}
 }
 
@@ -82,22 +86,22 @@ func (r *ring) has(id int64, publishedAt time.Time) bool {
 	return found && r.events[n-r.first].publishedAt.Equal(publishedAt)
 }
 
-// read appends about one write's worth of events from number n. It returns false
-// if that one has left the ring.
-func (r *ring) read(n int64, into []*event) ([]*event, bool) {
+// read appends about one write's worth of events from number n, unless that one
+// is no longer kept.
+func (r *ring) read(n int64, into []*event) (events []*event, more, kept bool) {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
 	if n < r.first {
-		return into, false
+		return into, false, false
 	}
 	bytes := 0
 	for _, e := range r.events[n-r.first:] {
-		into = append(into, e)
-		if bytes += e.size(); bytes >= writeSize {
-			break
+		if bytes >= writeSize {
+			return into, true, true
 		}
+		into, bytes = append(into, e), bytes+e.size()
 	}
-	return into, true
+	return into, false, true
 }
 
 // oldest returns the first event's number and the position before it.

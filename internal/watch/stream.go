@@ -1,6 +1,7 @@
 package watch
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"slices"
@@ -70,10 +71,10 @@ func (h *Hub) Stream(ctx context.Context, w http.ResponseWriter, r Request) erro
 		defer f.ring.subscribe(s.wake)()
 		defer context.AfterFunc(f.life, func() { end(context.Cause(f.life)) })()
 		if err := s.follow(ctx, f, positions); err != nil {
-			if ctx.Err() != nil {
-				return context.Cause(ctx)
+			if h.life.Err() != nil {
+				return queue.ErrClosed
 			}
-			return err
+			return cmp.Or(context.Cause(ctx), err)
 		}
 	}
 
@@ -122,36 +123,38 @@ func (s *stream) run(ctx context.Context) error {
 	if err := s.beat(); err != nil {
 		return err
 	}
-	for {
-		if err := s.catchUp(ctx); err != nil {
+	for ctx.Err() == nil {
+		more, err := s.turn(ctx)
+		if err != nil {
 			return err
 		}
-		time.Sleep(min(time.Duration(s.hub.watchers.Load()-1)*restPerWatcher, maxRest))
+		if more {
+			signal(s.wake)
+		} else {
+			time.Sleep(min(time.Duration(s.hub.watchers.Load()-1)*restPerWatcher, maxRest))
+		}
 		select {
 		case <-s.wake:
+		case <-ctx.Done():
 		case <-heartbeat.C:
 			if err := s.beat(); err != nil {
 				return err
 			}
-		case <-ctx.Done():
-			return ctx.Err()
 		}
 	}
+	return nil
 }
 
-// catchUp gives the tracks turns until none has anything to send.
-func (s *stream) catchUp(ctx context.Context) error {
-	for busy := true; busy && ctx.Err() == nil; {
-		busy = false
-		for _, t := range s.tracks {
-			more, err := t.advance(ctx)
-			if err != nil {
-				return err
-			}
-			busy = busy || more
+// turn advances each track once, and reports whether any has more waiting.
+func (s *stream) turn(ctx context.Context) (more bool, err error) {
+	for _, t := range s.tracks {
+		behind, err := t.advance(ctx)
+		if err != nil {
+			return false, err
 		}
+		more = more || behind
 	}
-	return s.out.flush()
+	return more, s.out.flush()
 }
 
 // beat sends a comment, and an id without an event: a client that has had no

@@ -39,9 +39,9 @@ func (t *track) advance(ctx context.Context) (more bool, err error) {
 	if t.history != nil {
 		return true, t.readHistory(ctx)
 	}
-	events, kept := t.feed.ring.read(t.next, t.scratch[:0])
+	events, more, kept := t.feed.ring.read(t.next, t.scratch[:0])
 	if !kept {
-		return true, t.recover(ctx)
+		return true, t.relocate(ctx)
 	}
 	t.scratch, t.gapped = events, false
 	defer clear(events)
@@ -55,12 +55,12 @@ func (t *track) advance(ctx context.Context) (more bool, err error) {
 			}
 		}
 	}
-	return len(events) > 0, nil
+	return more, nil
 }
 
-// recover finds where to go on from t.at: in the ring, in the history, or after
+// relocate finds where to go on from t.at: in the ring, in the history, or after
 // a gap.
-func (t *track) recover(ctx context.Context) error {
+func (t *track) relocate(ctx context.Context) error {
 	if t.findInRing() {
 		return nil
 	}
