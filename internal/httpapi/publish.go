@@ -75,10 +75,11 @@ func applyHeader(m *producer.Message, name, value string) error {
 	case "Idempotency-Key":
 		m.IdempotencyKey = value
 	case "Fanlist-Delay":
+		unit := ""
 		if strings.Trim(value, "0123456789.") == "" {
-			value += "s"
+			unit = "s"
 		}
-		if m.Delay, err = time.ParseDuration(value); err != nil || m.Delay < 0 {
+		if m.Delay, err = time.ParseDuration(value + unit); err != nil || m.Delay < 0 {
 			return invalid.errorf("%s must be seconds or a duration such as 1h30m, not %.40q", name, value)
 		}
 	case "Fanlist-At":
