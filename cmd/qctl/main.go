@@ -7,6 +7,7 @@
 //   - Messages go to standard error, through [app.say].
 //   - Text from Redis or the user reaches a terminal only through [printable].
 //   - A command that destroys something calls [app.confirm] first.
+//   - Work that grows with a queue runs in [app.withProgress].
 //   - A command returns its error, and [exitCodeOf] chooses the exit code.
 package main
 
@@ -52,7 +53,7 @@ Data goes to standard output and messages to standard error.
 	addGroup(root, "Messages", a.publishCommand(), a.consumeCommand(), a.tailCommand(), a.peekCommand(), a.statusCommand(), a.cancelCommand(), a.deadCommand())
 	addGroup(root, "Consumers", a.registerCommand(), a.unregisterCommand(), a.pauseCommand(), a.resumeCommand(), a.purgeCommand(), a.rewindCommand())
 	addGroup(root, "Queues", a.queuesCommand(), a.inspectCommand(), a.configureCommand(), a.checkCommand(), a.deleteCommand())
-	addGroup(root, "Tools", a.doctorCommand(), a.devCommand(), a.scriptCommand())
+	addGroup(root, "Tools", a.doctorCommand(), a.serveCommand(), a.devCommand(), a.scriptCommand())
 	return root
 }
 
