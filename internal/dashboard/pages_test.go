@@ -43,6 +43,7 @@ func TestPages(t *testing.T) {
 		"token":            testToken,
 		"read-only":        testReadOnly,
 		"outage":           testOutage,
+		"slow server":      testSlowServer,
 		"layout":           testLayout,
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -132,7 +133,7 @@ func testRetryAndDelete(browser context.Context, t *testing.T) {
 	p := openTab(browser, t, s, ordersPage)
 	p.click(billing + " a")
 	p.waitText(".payload", "a", "b", "c", "d")
-	p.waitText(labelled("message 1")+" :is(.badge, .error)", "1 attempt", "card declined")
+	p.waitText(labelled("message 1")+" :is(.badge, .error)", "1 attempt", "1 byte", "card declined")
 
 	p.click(labelled("Retry message 1"))
 	p.waitText(".payload", "b", "c", "d")
@@ -274,6 +275,18 @@ func testOutage(browser context.Context, t *testing.T) {
 	s.down.Store(false)
 	p.waitFact(billing, "Ready", "1")
 	p.waitText("#connection, #outage", "Live")
+}
+
+func testSlowServer(browser context.Context, t *testing.T) {
+	s := serve(t, httpapi.Config{})
+	p := openTab(browser, t, s, "")
+	p.waitText("#connection", "Live")
+	func() {
+		s.stall.Lock()
+		defer s.stall.Unlock()
+		p.waitText("#connection", "Waiting for the server")
+	}()
+	p.waitText("#connection", "Live")
 }
 
 func testLayout(browser context.Context, t *testing.T) {

@@ -42,7 +42,8 @@ func TestScreenshots(t *testing.T) {
 		testkit.Consume(t, q, "shipping", takes(40*time.Millisecond), consumer.Workers(4))
 	}
 
-	p := openTab(startChromium(t), t, s, ordersPage)
+	p := openTab(startChromium(t), t, s, "")
+	p.click(`a[href="` + ordersPage + `"]`)
 	p.waitText("section h2", "analytics", "billing", "shipping")
 	publishOrders(t, q, 0, 16)
 	testkit.Must(t, q.Pause(testkit.Context(t), "shipping"))

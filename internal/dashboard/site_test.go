@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/http"
 	"net/http/httptest"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -20,6 +21,7 @@ type site struct {
 	redisURL string
 	client   *queue.Client
 	down     atomic.Bool // drops every request
+	stall    sync.Mutex  // holds up every request
 }
 
 func serve(t *testing.T, config httpapi.Config) *site {
@@ -36,6 +38,8 @@ func serve(t *testing.T, config httpapi.Config) *site {
 		if s.down.Load() {
 			panic(http.ErrAbortHandler)
 		}
+		s.stall.Lock()
+		defer s.stall.Unlock()
 		api.ServeHTTP(w, r)
 	})))
 	t.Cleanup(func() {

@@ -72,6 +72,7 @@ function letterCard({ queue, consumer }, letter) {
     h("header", {},
       h("h2", {}, `#${letter.id}`),
       h("span", { class: "badge" }, plural(letter.attempts, "attempt")),
+      !letter.gone && h("span", { class: "badge" }, bytes(letter.size)),
       moment("died", letter.died_at),
       moment("published", letter.published_at),
       h("div", { class: "actions" },
@@ -100,11 +101,11 @@ function payload(letter, path) {
   if (letter.gone) return h("span", { class: "muted" }, "Redis no longer has it");
   if (letter.size === 0) return h("span", { class: "muted" }, "Empty");
   const binary = letter.payload_base64 !== undefined;
-  const notes = [bytes(letter.size), binary && "binary, in hex", letter.truncated && "only the start is shown"];
+  const notes = [binary && "Binary, shown in hex.", letter.truncated && "This is only the start."].filter(Boolean);
   return [
     h("pre", { class: "payload" }, binary ? hex(letter.payload_base64) : visible(letter.payload)),
-    h("p", { class: "note" },
-      notes.filter(Boolean).join(" · "),
+    notes.length > 0 && h("p", { class: "note" },
+      notes.join(" "),
       letter.truncated && letter.size <= longestShown && h("button", { onclick: () => expand(path) }, "Show all"),
       letter.truncated && h("button", { onclick: () => download(path) }, "Download")),
   ];

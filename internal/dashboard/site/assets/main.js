@@ -14,6 +14,8 @@ import { server } from "./shell.js";
 import { plain, visible } from "./text.js";
 
 const pollInterval = 1000;
+const longestInterval = 5000;
+const slowAnswer = 4000; // after which the figures no longer count as live
 const element = (id) => document.getElementById(id);
 
 let shown = null; // {page, route, time, and either data or refusal}
@@ -25,12 +27,14 @@ async function poll() {
   clearTimeout(timer);
   const thisPoll = ++latestPoll;
   const started = performance.now();
+  if (connected) timer = setTimeout(() => showStatus("Waiting for the server", "warn"), slowAnswer);
   const result = await load(currentRoute());
   if (thisPoll !== latestPoll) return;
+  clearTimeout(timer);
   connected = !result.error;
   if (result.error?.status === 401) return askForToken();
   // A page that is slow to load is asked for less often, to spare the server.
-  timer = setTimeout(poll, Math.max(pollInterval, Math.min(2 * (performance.now() - started), 5 * pollInterval)));
+  timer = setTimeout(poll, Math.max(pollInterval, Math.min(2 * (performance.now() - started), longestInterval)));
   if (connected) shown = result;
   showConnection(result.error);
   draw();
