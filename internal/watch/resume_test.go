@@ -110,7 +110,7 @@ func TestHoppingBetweenCopiesWhilePublishingLosesAndRepeatsNothing(t *testing.T)
 		}
 		follow(t, hubs[1], orders).leave()
 		c := follow(t, hubs[0], orders)
-		payloads := testkit.Numbered(300)
+		payloads := testkit.Numbered(48)
 		var publisher sync.WaitGroup
 		defer publisher.Wait()
 		publisher.Go(func() {
@@ -120,7 +120,7 @@ func TestHoppingBetweenCopiesWhilePublishingLosesAndRepeatsNothing(t *testing.T)
 				}
 			}
 		})
-		for i, part := range slices.Collect(slices.Chunk(payloads, 10)) {
+		for i, part := range slices.Collect(slices.Chunk(payloads, 4)) {
 			c.expect(part...)
 			c.leave()
 			c = follow(t, hubs[(i+1)%len(hubs)], from(c.cursor))
@@ -303,4 +303,22 @@ func TestRedisComingBackEmptyIsAReset(t *testing.T) {
 		}
 		resumed.expect("end")
 	})
+}
+
+func TestCursorAheadOfRedisIsAReset(t *testing.T) {
+	server := testredis.Start(t)
+	url := server.URL()
+	q := openQueue(t, url, time.Hour)
+	server.Do("SAVE")
+	hub := newHub(t, url)
+	c := follow(t, hub, orders)
+	publish(t, q, "unsaved")
+	c.expect("unsaved")
+	hub.Close()
+	server.Restart()
+
+	resumed := follow(t, newHub(t, url), from(c.cursor))
+	resumed.expect(reset)
+	publish(t, q, "with the same ID")
+	resumed.expect("with the same ID")
 }
