@@ -23,9 +23,12 @@ type app struct {
 	stdin  io.Reader
 	stdout io.Writer
 	stderr io.Writer // hides passwords and escapes control characters
+	screen io.Writer // standard error unescaped, for progress; nil unless it is a terminal
 
 	stdinIsTerminal  bool
 	stdoutIsTerminal bool
+
+	client *queue.Client // set by onClient
 
 	url    string
 	prefix string
@@ -34,22 +37,23 @@ type app struct {
 }
 
 func newApp(stdin, stdout, stderr *os.File) *app {
-	return &app{
+	a := &app{
 		stdin:            stdin,
 		stdout:           stdout,
 		stderr:           messageWriter{stderr},
 		stdinIsTerminal:  isTerminal(stdin),
 		stdoutIsTerminal: isTerminal(stdout),
 	}
+	if isTerminal(stderr) && os.Getenv("TERM") != "dumb" {
+		a.screen = stderr
+	}
+	return a
 }
 
 // run executes one command line and reports its error, if any.
 func (a *app) run(ctx context.Context, args []string) exitCode {
-	root := a.rootCommand()
+	root := a.commandTree()
 	root.SetArgs(args)
-	root.SetOut(a.stdout)
-	root.SetErr(a.stderr)
-	refuseUnknownHelpTopics(root)
 
 	// Cobra's errors have no type, so a usage error is known by when it happens.
 	parsed := false
@@ -63,8 +67,7 @@ func (a *app) run(ctx context.Context, args []string) exitCode {
 	if err == nil {
 		return exitOK
 	}
-	// The library names itself in its errors; here "qctl" says as much.
-	a.say("qctl: %s", strings.TrimSpace(strings.Replace(err.Error(), "fanlist: ", "", 1)))
+	a.say("qctl: %s", errorText(err))
 	if !parsed {
 		a.say("Run '%s --help' for usage.", cmd.CommandPath())
 		return exitUsage
@@ -72,11 +75,31 @@ func (a *app) run(ctx context.Context, args []string) exitCode {
 	return exitCodeOf(err)
 }
 
-// refuseUnknownHelpTopics makes "qctl help typo" a usage error. Cobra would echo
-// the word to standard output and succeed.
-func refuseUnknownHelpTopics(root *cobra.Command) {
+// errorText drops the library's name for itself: "qctl" says as much.
+func errorText(err error) string {
+	return strings.TrimSpace(strings.Replace(err.Error(), "fanlist: ", "", 1))
+}
+
+// commandTree is rootCommand with the commands that Cobra provides.
+func (a *app) commandTree() *cobra.Command {
+	root := a.rootCommand()
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	a.addCompletion(root)
+	addHelp(root)
+	return root
+}
+
+// showHelp is the RunE of a command that only groups others. Cobra checks the
+// arguments only of a command that can run.
+func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+
+// addHelp adds "qctl help" and makes an unknown topic a usage error. Cobra would
+// echo the word to standard output and succeed.
+func addHelp(root *cobra.Command) {
 	root.InitDefaultHelpCmd()
 	if help, _, err := root.Find([]string{"help"}); err == nil {
+		help.Example = "  qctl help dead retry"
 		help.Args = func(_ *cobra.Command, topic []string) error {
 			_, _, err := root.Find(topic)
 			return err
@@ -100,7 +123,7 @@ func (a *app) onQueue(run queueFunc) func(*cobra.Command, []string) error {
 			return err
 		}
 		defer q.Close()
-		return run(ctx, q, args[1:])
+		return a.withSuggestion(ctx, q, args[1:], run(ctx, q, args[1:]))
 	})
 }
 
@@ -112,6 +135,7 @@ func (a *app) onClient(run func(context.Context, *queue.Client, []string) error)
 			return withExitCode(exitUnreachable, err)
 		}
 		defer client.Close()
+		a.client = client
 		return run(cmd.Context(), client, args)
 	}
 }

@@ -24,7 +24,7 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 			visit(child)
 		}
 	}
-	visit(new(app).rootCommand())
+	visit(new(app).commandTree())
 }
 
 func TestURLDefaultsToLocalRedis(t *testing.T) {
@@ -76,29 +76,6 @@ func TestMessagesAreSafeToShow(t *testing.T) {
 		if got.String() != want {
 			t.Errorf("%q became %q, want %q", text, &got, want)
 		}
-	}
-}
-
-func TestDevServesUntilStopped(t *testing.T) {
-	t.Parallel()
-	ctx, stop := context.WithCancel(t.Context())
-	defer stop()
-	var stdout, stderr testredis.Buffer
-	done := make(chan exitCode, 1)
-	go func() {
-		done <- (&app{stdout: &stdout, stderr: &stderr}).run(ctx, []string{"dev", "--listen", "127.0.0.1:0"})
-	}()
-	testkit.Eventually(t, "the URL", func() bool { return strings.HasSuffix(stdout.String(), "\n") })
-
-	t.Run("a queue works on it", func(t *testing.T) {
-		q := testkit.Open(t, strings.TrimSpace(stdout.String()), "billing")
-		testkit.Publish(t, q, "hello")
-		testkit.WaitCounts(t, q, "billing", testkit.Counts{Ready: 1})
-	})
-
-	stop()
-	if code := testkit.Receive(t, "dev to stop", done); code != exitOK {
-		t.Errorf("exit code %d\n%s", code, &stderr)
 	}
 }
 

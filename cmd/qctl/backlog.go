@@ -71,11 +71,16 @@ Those in flight, dead or scheduled stay, and other consumers keep their copies.`
 			if err := a.confirm("discard " + what); err != nil {
 				return err
 			}
-			n, err := q.Purge(ctx, name, patterns...)
-			return a.sayCount("Purged", n, "message", err)
+			report := countReport{Queue: q.Name(), Consumer: name}
+			err = a.withProgress(ctx, doing("Purging"), func() (err error) {
+				report.Count, err = q.Purge(ctx, name, patterns...)
+				return err
+			})
+			return a.reportCount("Purged", "message", report, err)
 		}),
 	}
 	subjectFlag(cmd, &patterns, "discard")
+	a.jsonFlag(cmd)
 	a.yesFlag(cmd)
 	return cmd
 }
@@ -105,7 +110,7 @@ still has are not doubled. A START older than what is kept gives it a gap.`,
 			if err := a.confirm(fmt.Sprintf("deliver the kept messages of %q to %q again, from %s", q.Name(), name, from.text)); err != nil {
 				return err
 			}
-			if err := q.Rewind(ctx, name, from.point); err != nil {
+			if err := a.withProgress(ctx, doing("Rewinding"), func() error { return q.Rewind(ctx, name, from.point) }); err != nil {
 				return err
 			}
 			a.say("Rewound %q on %q to %s.", name, q.Name(), from.text)

@@ -42,13 +42,15 @@ exit code is 7 if problems remain.`,
 
 func (a *app) check(ctx context.Context, q *queue.Queue, repair bool) error {
 	var repaired, remaining []queue.Problem
-	var err error
-	if repair {
-		repaired, err = q.Repair(ctx)
-	}
-	if err == nil && (!repair || len(repaired) > 0) {
-		remaining, err = q.Check(ctx)
-	}
+	err := a.withProgress(ctx, doing("Checking"), func() (err error) {
+		if repair {
+			repaired, err = q.Repair(ctx)
+		}
+		if err == nil && (!repair || len(repaired) > 0) {
+			remaining, err = q.Check(ctx)
+		}
+		return err
+	})
 	// Work that was cut short is still worth reporting, but must not look clean.
 	if err == nil || len(repaired)+len(remaining) > 0 {
 		report := checkReport{q.Name(), view.List(remaining, view.NewProblem), view.List(repaired, view.NewProblem)}

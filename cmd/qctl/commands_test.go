@@ -37,47 +37,84 @@ func (l leakChecked) Run() int {
 	return code
 }
 
-// TestScripts runs each script in testdata on each kind of server. A script
-// has an empty one of its own at $REDIS_URL; $ADDR is the node with the queue
-// "orders".
+// TestScripts runs each script in testdata on each kind of server. One real Redis
+// serves those in client, which test qctl's own input and output, and those in
+// server, which need its settings, users or replication.
 func TestScripts(t *testing.T) {
 	t.Parallel()
-	for kind, start := range map[string]func(testing.TB) string{
-		"embedded": testkit.Embedded,
-		"redis":    func(t testing.TB) string { return testredis.Start(t).URL() },
-		"cluster":  startCluster,
+	quick := buildWithoutRace(t)
+	realRedis := func(t testing.TB) string { return testredis.Start(t).URL() }
+	for name, run := range map[string]func(*testing.T){
+		"embedded": func(t *testing.T) { runScripts(t, "testdata", testkit.Embedded, quick) },
+		"redis":    func(t *testing.T) { runScripts(t, "testdata", realRedis, quick) },
+		"cluster":  func(t *testing.T) { runScripts(t, "testdata", clusterPool(t), quick) },
+		"client":   func(t *testing.T) { runScripts(t, "testdata/client", realRedis) },
+		"server":   func(t *testing.T) { runScripts(t, "testdata/server", realRedis) },
 	} {
-		t.Run(kind, func(t *testing.T) {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			testscript.Run(t, testscript.Params{
-				Dir:                 "testdata",
-				RequireExplicitExec: true,
-				Setup: func(env *testscript.Env) error {
-					url := start(env.T().(testing.TB))
-					env.Values[testKey{}] = env.T()
-					env.Setenv("REDIS_URL", url)
-					env.Setenv("ADDR", nodes(url)[0])
-					env.Values[nodesKey{}] = nodes(url)
-					env.Setenv("GORACE", "atexit_sleep_ms=0") // or each command lingers for a second
-					return nil
-				},
-				Cmds: map[string]func(*testscript.TestScript, bool, []string){
-					"bury":       bury,
-					"redis":      sendToRedis,
-					"eval":       eval,
-					"exits":      exits,
-					"eventually": eventually,
-					"keys":       keys,
-					"unescape":   unescape,
-				},
-			})
+			run(t)
 		})
 	}
 }
 
-// startCluster has three nodes so that the queue "orders" is on the first (slot
-// 105) and the list of queues on another (slot 7761).
-func startCluster(t testing.TB) string { return testredis.StartCluster(t, 3).URL() }
+// buildWithoutRace returns a directory with a plain qctl. The scripts that run on
+// every server start it a thousand times, and most of a short run under the race
+// detector goes on starting. The other scripts run this test binary.
+func buildWithoutRace(t *testing.T) string {
+	dir := t.TempDir()
+	if output, err := exec.CommandContext(t.Context(), "go", "build", "-race=false", "-o", dir, ".").CombinedOutput(); err != nil {
+		t.Fatalf("building qctl: %v\n%s", err, output)
+	}
+	return dir
+}
+
+// runScripts gives each script an empty server at $REDIS_URL; $ADDR is the node
+// with the queue "orders".
+func runScripts(t *testing.T, dir string, start func(testing.TB) string, firstInPath ...string) {
+	testscript.Run(t, testscript.Params{
+		Dir:                 dir,
+		RequireExplicitExec: true,
+		Setup: func(env *testscript.Env) error {
+			url := start(env.T().(testing.TB))
+			env.Values[testKey{}] = env.T()
+			env.Setenv("REDIS_URL", url)
+			env.Setenv("ADDR", nodes(url)[0])
+			env.Values[nodesKey{}] = nodes(url)
+			env.Setenv("PATH", strings.Join(append(firstInPath, env.Getenv("PATH")), string(os.PathListSeparator)))
+			env.Setenv("GORACE", "atexit_sleep_ms=0") // or each command lingers for a second
+			return nil
+		},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){
+			"bury":       bury,
+			"redis":      sendToRedis,
+			"eval":       eval,
+			"exits":      exits,
+			"eventually": eventually,
+			"keys":       keys,
+			"unescape":   unescape,
+		},
+	})
+}
+
+// clusterPool lends out empty clusters, which last as long as owner: forming one
+// takes longer than most scripts. Each has three nodes, so that the queue "orders"
+// is on the first (slot 105) and the list of queues on another (slot 7761).
+func clusterPool(owner *testing.T) func(testing.TB) string {
+	const size = 2
+	idle := make(chan *testredis.Cluster, size)
+	for range size {
+		idle <- testredis.StartCluster(owner, 3)
+	}
+	return func(t testing.TB) string {
+		cluster := <-idle
+		t.Cleanup(func() { idle <- cluster })
+		for _, node := range cluster.Primaries {
+			testredis.Do(t, node.URL(), "FLUSHALL")
+		}
+		return cluster.URL()
+	}
+}
 
 func nodes(url string) []string {
 	_, addresses, _ := strings.Cut(url, "://")

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,14 +15,24 @@ import (
 	"github.com/fanlist/fanlist/queue"
 )
 
-// writeGrace is how long an interrupted consume or tail waits for a blocked write.
-const writeGrace = 2 * time.Second
+// How long an interrupted command waits for a blocked write, and for --exec.
+const (
+	writeGrace = 2 * time.Second
+	execGrace  = 30 * time.Second
+)
+
+type consumeFlags struct {
+	count       uint64
+	exec        string
+	maxAttempts int
+	timeout     duration
+}
 
 func (a *app) consumeCommand() *cobra.Command {
-	var count uint64
+	var flags consumeFlags
 	cmd := &cobra.Command{
 		Use:   "consume QUEUE CONSUMER",
-		Short: "Print a consumer's messages and acknowledge them",
+		Short: "Print a consumer's messages, or run a command for each",
 		Long: `Run as an instance of a consumer, registering it if needed, and print one payload
 a line until interrupted or --count is reached.
 
@@ -31,24 +42,46 @@ standard error. For an at-most-once consumer, a failed write makes a dead letter
 
 On a terminal, control characters are escaped; elsewhere the bytes are untouched.
 Use --json if payloads may contain newlines: it prints one object a line, with
-"payload" for UTF-8 text and "payload_base64" for anything else.`,
+"payload" for UTF-8 text and "payload_base64" for anything else.
+
+--exec runs a shell command for each message, one at a time, with the payload on
+its standard input. Exit code 0 acknowledges. Any other retries after a growing
+wait, and after --max-attempts makes a dead letter; but 126 and 127, the shell's
+codes for a command that it cannot run, stop qctl and use no attempt. The command
+has FANLIST_QUEUE, FANLIST_CONSUMER, FANLIST_ID, FANLIST_ATTEMPT, FANLIST_SUBJECT,
+FANLIST_KEY and FANLIST_HEADERS (as JSON) in its environment. --count counts its
+runs, failed ones too. After Ctrl-C it has 30 seconds to finish.`,
 		Example: `  qctl consume orders billing
   qctl consume orders billing --count 10 > orders.txt
-  qctl consume orders billing --json | jq .headers`,
+  qctl consume orders billing --json | jq .headers
+  qctl consume orders billing --exec ./charge.sh --timeout 1m
+  qctl consume orders archive --exec 'cat > "order-$FANLIST_ID.json"'`,
 		Args: needs("QUEUE", "CONSUMER"),
-		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, args []string) error {
-			return a.consume(ctx, q, args[0], count)
-		}),
 	}
-	countFlag(cmd, &count, "stop after `N` messages, leaving the rest in the queue")
+	cmd.RunE = a.onQueue(func(ctx context.Context, q *queue.Queue, args []string) error {
+		switch flag := firstGiven(cmd, "max-attempts", "timeout"); {
+		case cmd.Flags().Changed("exec") && strings.TrimSpace(flags.exec) == "":
+			return usageErrorf("--exec is empty, and would acknowledge every message")
+		case flag != "" && flags.exec == "":
+			return usageErrorf("--%s needs --exec", flag)
+		case flags.maxAttempts < 1:
+			return usageErrorf("--max-attempts must be at least 1")
+		}
+		return a.consume(ctx, q, args[0], flags)
+	})
+	countFlag(cmd, &flags.count, "stop after `N` messages, leaving the rest in the queue")
+	cmd.Flags().StringVar(&flags.exec, "exec", "", "run this shell `command` for each message")
+	cmd.Flags().IntVar(&flags.maxAttempts, "max-attempts", 10, "with --exec, make a dead letter after `N` failures")
+	cmd.Flags().Var(&flags.timeout, "timeout", "with --exec, kill the command after this long, as a failure")
 	a.jsonFlag(cmd)
+	cmd.MarkFlagsMutuallyExclusive("exec", "json")
 	return cmd
 }
 
 var errCountReached = errors.New("count reached")
 
-// consume prints count messages, or without end if count is 0.
-func (a *app) consume(ctx context.Context, q *queue.Queue, name string, count uint64) error {
+// consume handles flags.count messages, or without end if that is 0.
+func (a *app) consume(ctx context.Context, q *queue.Queue, name string, flags consumeFlags) error {
 	interrupted, release := untilInterrupted(ctx)
 	defer release()
 
@@ -58,24 +91,37 @@ func (a *app) consume(ctx context.Context, q *queue.Queue, name string, count ui
 
 	running, stop := context.WithCancelCause(interrupted)
 	defer stop(nil)
-	var printed uint64 // owned by the only worker
-	handle := func(_ context.Context, m *consumer.Message) error {
+	var handled uint64 // owned by the only worker
+	handle := func(ctx context.Context, m *consumer.Message) error {
 		// Neither stopping nor a broken output is the message's fault, so it goes
 		// back without using an attempt.
 		if running.Err() != nil {
 			return consumer.RetryAfter(0)
 		}
-		if err := a.printMessage(m); err != nil {
-			stop(fmt.Errorf("message %d stays in the queue: %w", m.ID, err))
+		var failure, broken error
+		if flags.exec == "" {
+			broken = a.printMessage(m)
+		} else {
+			failure, broken = a.execute(ctx, flags.exec, []string{"FANLIST_QUEUE=" + q.Name(), "FANLIST_CONSUMER=" + name}, m)
+		}
+		if broken != nil {
+			stop(fmt.Errorf("message %d stays in the queue: %w", m.ID, broken))
 			return consumer.RetryAfter(0)
 		}
-		if printed++; printed == count {
+		if handled++; handled == flags.count {
 			stop(errCountReached)
 		}
-		return nil
+		return failure
 	}
 
-	if err := consumer.New(q, name, handle, append(a.printerOptions(), consumer.Workers(1))...).Run(running); err != nil {
+	options := append(a.printerOptions(), consumer.Workers(1), consumer.MaxAttempts(flags.maxAttempts))
+	if flags.exec != "" {
+		options = append(options, consumer.Grace(execGrace))
+	}
+	if flags.timeout > 0 {
+		options = append(options, consumer.Timeout(time.Duration(flags.timeout)))
+	}
+	if err := consumer.New(q, name, handle, options...).Run(running); err != nil {
 		return err
 	}
 	return printerError(interrupted, running)
@@ -100,7 +146,11 @@ func printerError(interrupted, running context.Context) error {
 func (a *app) prepareConsumer(ctx context.Context, q *queue.Queue, name string) error {
 	c, err := findConsumer(ctx, q, name)
 	if err != nil && exitCodeOf(err) == exitNotFound {
-		return a.register(ctx, q, name)
+		question := a.didYouMean(ctx, q, name)
+		if err = a.register(ctx, q, name); err == nil && question != "" {
+			a.say("%s If so, run 'qctl unregister %s %s'.", question, q.Name(), name)
+		}
+		return err
 	}
 	if c.Paused {
 		a.say("%q is paused; waiting for \"qctl resume\".", name)

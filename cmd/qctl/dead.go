@@ -22,9 +22,8 @@ func (a *app) deadCommand() *cobra.Command {
 payload and last error until it is retried or deleted.`,
 		Example: `  qctl dead list orders billing
   qctl dead retry orders billing --all`,
-		// Cobra checks the arguments only of a command that can run.
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+		RunE: showHelp,
 	}
 	cmd.AddCommand(a.deadListCommand(), a.deadShowCommand(), a.deadRetryCommand(), a.deadDeleteCommand())
 	return cmd
@@ -105,12 +104,10 @@ They join the end of its backlog, with their attempts reset.`,
 			if err := q.RetryDead(ctx, name, id); err != nil {
 				return err
 			}
-			a.say("Retried dead letter %d.", id)
-			return nil
+			return a.reportOneDead("Retried", q, name, id)
 		},
 		func(ctx context.Context, q *queue.Queue, name string) error {
-			n, err := q.RetryAllDead(ctx, name)
-			return a.sayCount("Retried", n, "dead letter", err)
+			return a.changeAllDead(ctx, "Retried", q, name, q.RetryAllDead)
 		})
 }
 
@@ -132,8 +129,7 @@ func (a *app) deleteDead(ctx context.Context, q *queue.Queue, name string, id in
 	if err := q.DeleteDead(ctx, name, id); err != nil {
 		return err
 	}
-	a.say("Deleted dead letter %d.", id)
-	return nil
+	return a.reportOneDead("Deleted", q, name, id)
 }
 
 func (a *app) deleteAllDead(ctx context.Context, q *queue.Queue, name string) error {
@@ -144,8 +140,32 @@ func (a *app) deleteAllDead(ctx context.Context, q *queue.Queue, name string) er
 	if err := a.confirm(fmt.Sprintf("delete the %s of %q in %q", plural(c.Dead, "dead letter"), name, q.Name())); err != nil {
 		return err
 	}
-	n, err := q.DeleteAllDead(ctx, name)
-	return a.sayCount("Deleted", n, "dead letter", err)
+	return a.changeAllDead(ctx, "Deleted", q, name, q.DeleteAllDead)
+}
+
+func (a *app) reportOneDead(verb string, q *queue.Queue, name string, id int64) error {
+	if a.json {
+		return a.printJSON(countReport{q.Name(), name, 1})
+	}
+	a.say("%s dead letter %d.", verb, id)
+	return nil
+}
+
+// changeAllDead runs change, which empties a consumer's dead letters, and reports on it.
+func (a *app) changeAllDead(ctx context.Context, verb string, q *queue.Queue, name string, change func(context.Context, string) (int64, error)) error {
+	left := func(ctx context.Context) string {
+		c, err := findConsumer(ctx, q, name)
+		if err != nil {
+			return "Waiting for Redis..."
+		}
+		return plural(c.Dead, "dead letter") + " left"
+	}
+	report := countReport{Queue: q.Name(), Consumer: name}
+	err := a.withProgress(ctx, left, func() (err error) {
+		report.Count, err = change(ctx, name)
+		return err
+	})
+	return a.reportCount(verb, "dead letter", report, err)
 }
 
 // onOneOrAll completes a command that takes QUEUE, CONSUMER and an ID or --all.
@@ -155,6 +175,7 @@ func (a *app) onOneOrAll(
 	all func(ctx context.Context, q *queue.Queue, name string) error,
 ) *cobra.Command {
 	every := cmd.Flags().Bool("all", false, "every dead letter of the consumer")
+	a.jsonFlag(cmd)
 	cmd.Args = needs("QUEUE", "CONSUMER", "[ID]")
 	cmd.RunE = a.onQueue(func(ctx context.Context, q *queue.Queue, args []string) error {
 		if hasID := len(args) == 2; hasID == *every {

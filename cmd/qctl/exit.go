@@ -21,6 +21,8 @@ const (
 	exitRefused        exitCode = 5
 	exitUnknownOutcome exitCode = 6
 	exitDamaged        exitCode = 7
+	exitNotReplicated  exitCode = 8
+	exitPartial        exitCode = 9
 )
 
 const exitCodeHelp = `Exit codes:
@@ -31,7 +33,12 @@ const exitCodeHelp = `Exit codes:
   4  cannot connect or log in to Redis
   5  refused, and nothing changed: a publish, a late cancel, a conflicting register
   6  publish unconfirmed; it may have happened
-  7  check or doctor found problems that remain`
+  7  check or doctor found problems that remain
+  8  published, but too few replicas confirmed it
+  9  publish --lines stopped after publishing some lines`
+
+// errPartial marks a failure that came after some lines were published.
+var errPartial = errors.New("the lines before it are published; continue")
 
 // exitCodeOf classifies an error. The library's own errors come first, as they
 // are more exact than a code that a command attached.
@@ -41,6 +48,10 @@ func exitCodeOf(err error) exitCode {
 	switch {
 	case errors.Is(err, producer.ErrUnknownOutcome):
 		return exitUnknownOutcome
+	case errors.Is(err, producer.ErrNotReplicated):
+		return exitNotReplicated
+	case errors.Is(err, errPartial):
+		return exitPartial
 	case errors.Is(err, producer.ErrNoConsumers), errors.Is(err, producer.ErrTooLarge),
 		errors.Is(err, producer.ErrBacklogFull), errors.Is(err, producer.ErrRedisFull),
 		errors.Is(err, queue.ErrTooLate), errors.Is(err, queue.ErrConflict):

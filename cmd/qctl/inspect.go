@@ -12,6 +12,9 @@ import (
 )
 
 func (a *app) inspectCommand() *cobra.Command {
+	var watch bool
+	var count uint64
+	interval := duration(time.Second)
 	cmd := &cobra.Command{
 		Use:   "inspect QUEUE",
 		Short: "Show where each consumer's messages are",
@@ -27,28 +30,52 @@ func (a *app) inspectCommand() *cobra.Command {
   INSTANCES  running now
 
 Lines below the table count the listeners, and the scheduled messages, which
-belong to no consumer yet.`,
+belong to no consumer yet.
+
+--watch refreshes until interrupted, and adds how many messages a second were
+published, acknowledged and retried since the last refresh. With --json it prints
+one object a line.`,
 		Example: `  qctl inspect orders
+  qctl inspect orders --watch
+  qctl inspect orders --watch --interval 10s --count 6 --json
   qctl inspect orders --json | jq '.consumers[] | select(.dead > 0)'`,
 		Args: needs("QUEUE"),
-		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, _ []string) error {
-			stats, err := q.Stats(ctx)
-			if err != nil {
-				return err
-			}
-			if a.json {
-				return a.printJSON(view.NewStats(stats))
-			}
-			return a.printStats(stats)
-		}),
 	}
+	cmd.RunE = a.onQueue(func(ctx context.Context, q *queue.Queue, _ []string) error {
+		switch flag := firstGiven(cmd, "interval", "count"); {
+		case !watch && flag != "":
+			return usageErrorf("--%s needs --watch", flag)
+		case !watch:
+			return a.inspect(ctx, q)
+		case time.Duration(interval) < minWatchInterval:
+			return usageErrorf("--interval must be at least %s", minWatchInterval)
+		}
+		return a.watch(ctx, q, time.Duration(interval), count)
+	})
+	cmd.Flags().BoolVarP(&watch, "watch", "w", false, "keep refreshing, with rates")
+	cmd.Flags().Var(&interval, "interval", "with --watch, refresh this often")
+	countFlag(cmd, &count, "with --watch, stop after `N` refreshes")
 	a.jsonFlag(cmd)
 	return cmd
 }
 
-func (a *app) printStats(stats queue.Stats) error {
-	header := []string{"CONSUMER", "READY", "IN FLIGHT", "RETRYING", "DEAD", "MISSED", "REMOVED", "OLDEST", "INSTANCES"}
-	err := a.printList(header, view.List(stats.Consumers, consumerRow), fmt.Sprintf("Queue %q has no consumers.", stats.Queue))
+func (a *app) inspect(ctx context.Context, q *queue.Queue) error {
+	stats, err := q.Stats(ctx)
+	if err != nil {
+		return err
+	}
+	if a.json {
+		return a.printJSON(view.NewStats(stats))
+	}
+	err = a.printList(consumerHeader, view.List(stats.Consumers, consumerRow), fmt.Sprintf("Queue %q has no consumers.", stats.Queue))
+	if err == nil {
+		_, err = fmt.Fprint(a.stdout, queueNotes(stats))
+	}
+	return err
+}
+
+// queueNotes returns the lines that follow the table, if any.
+func queueNotes(stats queue.Stats) string {
 	var notes string
 	if stats.Scheduled > 0 {
 		notes += plural(stats.Scheduled, "message") + " scheduled\n"
@@ -56,11 +83,13 @@ func (a *app) printStats(stats queue.Stats) error {
 	if stats.Listeners > 0 {
 		notes += plural(int64(stats.Listeners), "listener") + "\n"
 	}
-	if err == nil && notes != "" {
-		_, err = fmt.Fprint(a.stdout, "\n", notes)
+	if notes == "" {
+		return ""
 	}
-	return err
+	return "\n" + notes
 }
+
+var consumerHeader = []string{"CONSUMER", "READY", "IN FLIGHT", "RETRYING", "DEAD", "MISSED", "REMOVED", "OLDEST", "INSTANCES"}
 
 func consumerRow(c queue.ConsumerStats) []any {
 	oldest := "-"

@@ -64,7 +64,11 @@ or published before the consumer was registered.`,
   qctl status orders 42 --raw > payload.bin`,
 		Args: needs("QUEUE", "ID"),
 		RunE: a.onMessage(func(ctx context.Context, q *queue.Queue, id int64) error {
-			status, err := q.Status(ctx, id)
+			var status queue.Status
+			err := a.withProgress(ctx, doing("Searching"), func() (err error) {
+				status, err = q.Status(ctx, id)
+				return err
+			})
 			switch {
 			case err != nil:
 				return err
@@ -85,16 +89,23 @@ or published before the consumer was registered.`,
 }
 
 func (a *app) cancelCommand() *cobra.Command {
-	return &cobra.Command{
+	cmd := &cobra.Command{
 		Use:   "cancel QUEUE ID",
 		Short: "Withdraw a scheduled message before it is due",
 		Long: `Withdraw a scheduled message before it is due.
 
 On success no consumer gets it. If it is already due, or was never scheduled,
 nothing changes and the exit code is 5.`,
-		Example: `  qctl cancel orders 42`,
-		Args:    needs("QUEUE", "ID"),
+		Example: `  qctl cancel orders 42
+  qctl cancel orders 42 --yes`,
+		Args: needs("QUEUE", "ID"),
 		RunE: a.onMessage(func(ctx context.Context, q *queue.Queue, id int64) error {
+			if _, err := q.Settings(ctx); err != nil {
+				return err
+			}
+			if err := a.confirm(fmt.Sprintf("cancel message %d of %q", id, q.Name())); err != nil {
+				return err
+			}
 			if err := q.Cancel(ctx, id); err != nil {
 				return err
 			}
@@ -102,6 +113,8 @@ nothing changes and the exit code is 5.`,
 			return nil
 		}),
 	}
+	a.yesFlag(cmd)
+	return cmd
 }
 
 // onMessage makes the RunE of a command whose arguments are QUEUE and ID.

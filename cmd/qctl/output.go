@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -44,22 +45,25 @@ func (a *app) printJSON(v any) error {
 	return err
 }
 
-// printTable writes aligned columns to standard output, escaping every cell.
 func (a *app) printTable(header []string, rows [][]any) error {
+	_, err := io.WriteString(a.stdout, formatTable(header, rows))
+	return err
+}
+
+// formatTable aligns columns, escaping every cell.
+func formatTable(header []string, rows [][]any) string {
 	var text strings.Builder
-	text.WriteString(strings.Join(header, "\t") + "\n")
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, strings.Join(header, "\t"))
 	for _, row := range rows {
 		cells := make([]string, len(row))
 		for i, cell := range row {
 			cells[i] = printable(fmt.Sprint(cell))
 		}
-		text.WriteString(strings.Join(cells, "\t") + "\n")
+		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
-	table := tabwriter.NewWriter(a.stdout, 0, 0, 2, ' ', 0)
-	if _, err := io.WriteString(table, text.String()); err != nil {
-		return err
-	}
-	return table.Flush()
+	table.Flush()
+	return text.String()
 }
 
 // printList is printTable, but says none instead of printing a bare header.
@@ -81,11 +85,22 @@ func (a *app) sayMore(flag string, next any) {
 	a.say("There may be more; continue with %s %v.", flag, next)
 }
 
-// sayCount reports work done in steps, which err may have cut short, and
+// countReport says how many of a consumer's messages a command changed.
+type countReport struct {
+	Queue    string `json:"queue"`
+	Consumer string `json:"consumer"`
+	Count    int64  `json:"count"`
+}
+
+// reportCount reports work done in steps, which err may have cut short, and
 // returns err.
-func (a *app) sayCount(verb string, n int64, noun string, err error) error {
-	if err == nil || n > 0 {
-		a.say("%s %s.", verb, plural(n, noun))
+func (a *app) reportCount(verb, noun string, report countReport, err error) error {
+	switch {
+	case err != nil && report.Count == 0:
+	case a.json:
+		err = errors.Join(err, a.printJSON(report))
+	default:
+		a.say("%s %s.", verb, plural(report.Count, noun))
 	}
 	return err
 }

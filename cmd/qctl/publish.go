@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -17,6 +18,8 @@ import (
 
 type publishFlags struct {
 	file           string
+	lines          bool
+	fromLine       int64
 	subject        string
 	key            string
 	headers        []string
@@ -24,6 +27,8 @@ type publishFlags struct {
 	idempotencyKey string
 	delay          duration
 	at             instant
+	replicas       int
+	replicaTimeout duration
 }
 
 type publishReport struct {
@@ -33,7 +38,7 @@ type publishReport struct {
 }
 
 func (a *app) publishCommand() *cobra.Command {
-	var flags publishFlags
+	flags := publishFlags{replicaTimeout: duration(5 * time.Second)}
 	cmd := &cobra.Command{
 		Use:   "publish QUEUE [PAYLOAD]...",
 		Short: "Send messages to every consumer of a queue",
@@ -42,28 +47,35 @@ func (a *app) publishCommand() *cobra.Command {
 Each PAYLOAD is one message; all are published or none is. Without a PAYLOAD,
 the bytes of --file or of standard input are sent untouched as one message.
 
+With --lines, each non-empty line of that input is a message, sent as it arrives.
+Lines end in LF or CRLF; a UTF-8 mark is dropped, and UTF-16 with its mark becomes
+UTF-8. A failure says how many were published and at which line it stopped, and
+--from-line continues there. On a terminal, a count takes the place of the IDs.
+
 Repeating an --idempotency-key within the queue's dedup window publishes nothing,
 prints the first ID and succeeds. With --delay or --at, the messages wait until
 then, and "qctl cancel" can withdraw them.`,
 		Example: `  qctl publish orders '{"order": 1}'
   qctl publish orders first second third
   qctl publish orders --file invoice.pdf --header type=invoice
+  qctl publish orders --lines --file orders.jsonl
+  tail -f app.log | qctl publish logs --lines
+  qctl publish orders 'order 7' --replicas 1
   qctl publish orders 'order 7' --idempotency-key order-7
   qctl publish orders 'order 7' --subject order.eu.created --key customer-42
   qctl publish orders reminder --delay 2h
   date | qctl publish orders`,
-		Args: needs("QUEUE", "[PAYLOAD]..."),
-		PreRunE: func(cmd *cobra.Command, args []string) error {
-			switch keyed := cmd.Flags().Changed("idempotency-key"); {
-			case keyed && flags.idempotencyKey == "":
-				return usageErrorf("--idempotency-key is empty")
-			case keyed && len(args) > 2:
-				return usageErrorf("--idempotency-key names one message, but there are %d", len(args)-1)
-			}
-			return nil
-		},
+		Args:    needs("QUEUE", "[PAYLOAD]..."),
+		PreRunE: func(cmd *cobra.Command, args []string) error { return flags.check(cmd, len(args)-1) },
 		RunE: a.onQueue(func(ctx context.Context, q *queue.Queue, payloads []string) error {
-			messages, err := a.readMessages(payloads, flags)
+			template, err := flags.message()
+			if err != nil {
+				return err
+			}
+			if flags.lines {
+				return a.publishLines(ctx, q, template, flags)
+			}
+			messages, err := a.readMessages(payloads, template, flags)
 			if err != nil {
 				return err
 			}
@@ -71,6 +83,8 @@ then, and "qctl cancel" can withdraw them.`,
 		}),
 	}
 	cmd.Flags().StringVarP(&flags.file, "file", "f", "", "read the payload from `path`; - is standard input")
+	cmd.Flags().BoolVarP(&flags.lines, "lines", "l", false, "send each non-empty line of the input as a message")
+	cmd.Flags().Int64Var(&flags.fromLine, "from-line", 1, "with --lines, skip the lines before line `N`")
 	cmd.Flags().StringVarP(&flags.subject, "subject", "s", "", "route by this `subject`, such as order.eu.created")
 	cmd.Flags().StringVarP(&flags.key, "key", "k", "", "keep in order with other messages of this `key`, for ordered consumers")
 	cmd.Flags().StringArrayVarP(&flags.headers, "header", "H", nil, "attach a header, as `name=value`; may be repeated")
@@ -78,51 +92,83 @@ then, and "qctl cancel" can withdraw them.`,
 	cmd.Flags().StringVar(&flags.idempotencyKey, "idempotency-key", "", "publish only once for this `key` within the dedup window")
 	cmd.Flags().Var(&flags.delay, "delay", "deliver after this long, such as 90s or 2d")
 	cmd.Flags().Var(&flags.at, "at", "deliver at this time, such as 2030-01-02T15:04:05Z")
+	cmd.Flags().IntVar(&flags.replicas, "replicas", 0, "wait until `N` replicas of Redis have the messages")
+	cmd.Flags().Var(&flags.replicaTimeout, "replica-timeout", "how long --replicas may wait")
 	cmd.MarkFlagsMutuallyExclusive("delay", "at")
 	a.jsonFlag(cmd)
 	return cmd
 }
 
+// check refuses flags that do not go with each other or with that many payloads.
+func (f publishFlags) check(cmd *cobra.Command, payloads int) error {
+	switch given := cmd.Flags().Changed; {
+	case given("idempotency-key") && f.idempotencyKey == "":
+		return usageErrorf("--idempotency-key is empty")
+	case given("idempotency-key") && payloads > 1:
+		return usageErrorf("--idempotency-key names one message, but there are %d", payloads)
+	case given("idempotency-key") && f.lines:
+		return usageErrorf("--idempotency-key names one message, so it cannot go with --lines")
+	case given("file") && f.file == "":
+		return usageErrorf("--file is empty")
+	case given("file") && payloads > 0:
+		return usageErrorf("give either PAYLOAD or --file, not both")
+	case f.lines && payloads > 0:
+		return usageErrorf("--lines reads --file or standard input, not PAYLOAD")
+	case given("from-line") && !f.lines:
+		return usageErrorf("--from-line needs --lines")
+	case given("replica-timeout") && !given("replicas"):
+		return usageErrorf("--replica-timeout needs --replicas")
+	case f.fromLine < 1:
+		return usageErrorf("--from-line must be at least 1")
+	case f.maxPayload < 1:
+		return usageErrorf("--max-payload must be at least 1")
+	}
+	return nil
+}
+
+// message returns what the flags say of every message.
+func (f publishFlags) message() (producer.Message, error) {
+	headers, err := parseHeaders(f.headers)
+	return producer.Message{
+		Headers: headers, Subject: f.subject, Key: f.key, IdempotencyKey: f.idempotencyKey,
+		Delay: time.Duration(f.delay), At: time.Time(f.at),
+	}, err
+}
+
+func (f publishFlags) producer(q *queue.Queue) *producer.Producer {
+	return producer.New(q, producer.MaxPayload(f.maxPayload), producer.WaitForReplicas(f.replicas, time.Duration(f.replicaTimeout)))
+}
+
 func (a *app) publish(ctx context.Context, q *queue.Queue, messages []producer.Message, flags publishFlags) error {
 	report := publishReport{Queue: q.Name()}
-	for i := range messages {
-		messages[i].Subject, messages[i].Key = flags.subject, flags.key
-		messages[i].Delay, messages[i].At = time.Duration(flags.delay), time.Time(flags.at)
-	}
-	messages[0].IdempotencyKey, messages[0].Duplicate = flags.idempotencyKey, &report.Duplicate
-
-	var err error
-	if report.IDs, err = producer.New(q, producer.MaxPayload(flags.maxPayload)).PublishBatch(ctx, messages); err != nil {
+	messages[0].Duplicate = &report.Duplicate
+	err := a.withProgress(ctx, doing("Publishing"), func() (err error) {
+		report.IDs, err = flags.producer(q).PublishBatch(ctx, messages)
+		return err
+	})
+	if report.IDs == nil { // with IDs, an error means that replicas lack them
 		return err
 	}
 	if report.Duplicate {
 		a.say("Already published as message %d; nothing was sent.", report.IDs[0])
 	}
-	if err := a.printPublished(report); err != nil {
-		return fmt.Errorf("published %s, but cannot print the result: %w", plural(int64(len(messages)), "message"), err)
+	if failure := a.printPublished(report); failure != nil {
+		err = errors.Join(err, fmt.Errorf("published %s, but cannot print the result: %w", plural(int64(len(messages)), "message"), failure))
 	}
-	return nil
+	return err
 }
 
-// readMessages builds the messages that the command line describes.
-func (a *app) readMessages(payloads []string, flags publishFlags) ([]producer.Message, error) {
-	if flags.maxPayload < 1 {
-		return nil, usageErrorf("--max-payload must be at least 1")
-	}
-	if len(payloads) > 0 && flags.file != "" {
-		return nil, usageErrorf("give either PAYLOAD or --file, not both")
-	}
-	headers, err := parseHeaders(flags.headers)
-	if err != nil {
-		return nil, err
-	}
+// readMessages copies template for each payload, or else for the input.
+func (a *app) readMessages(payloads []string, template producer.Message, flags publishFlags) ([]producer.Message, error) {
 	if len(payloads) == 0 {
-		payload, err := a.readPayload(flags.file, flags.maxPayload)
-		return []producer.Message{{Payload: payload, Headers: headers}}, err
+		var err error
+		template.Payload, err = a.readPayload(flags.file, flags.maxPayload)
+		return []producer.Message{template}, err
 	}
 	messages := make([]producer.Message, len(payloads))
 	for i, payload := range payloads {
-		messages[i] = producer.Message{Payload: []byte(payload), Headers: headers}
+		template.Payload = []byte(payload)
+		messages[i] = template
 	}
 	return messages, nil
 }
@@ -140,15 +186,16 @@ func (a *app) readPayload(path string, limit int) ([]byte, error) {
 	}
 	if len(payload) == limit {
 		if extra, _ := io.CopyN(io.Discard, input, 1); extra > 0 {
-			return nil, withExitCode(exitRefused, fmt.Errorf("the payload is over %d bytes; --max-payload raises the limit", limit))
+			return nil, payloadTooLarge(limit)
 		}
 	}
 	return payload, nil
 }
 
-// openInput opens the file at path, or standard input for "" and "-".
+func isStdin(path string) bool { return path == "" || path == "-" }
+
 func (a *app) openInput(path string) (io.ReadCloser, error) {
-	if path != "" && path != "-" {
+	if !isStdin(path) {
 		return os.Open(path)
 	}
 	if a.stdinIsTerminal {
@@ -176,10 +223,14 @@ func (a *app) printPublished(report publishReport) error {
 	if a.json {
 		return a.printJSON(report)
 	}
+	return printIDs(a.stdout, report.IDs)
+}
+
+func printIDs(w io.Writer, ids []int64) error {
 	var lines []byte
-	for _, id := range report.IDs {
+	for _, id := range ids {
 		lines = append(strconv.AppendInt(lines, id, 10), '\n')
 	}
-	_, err := a.stdout.Write(lines)
+	_, err := w.Write(lines)
 	return err
 }

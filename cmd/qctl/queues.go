@@ -73,7 +73,7 @@ Its running instances stop.`,
 			if err := a.confirm(fmt.Sprintf("delete queue %q, its %s and all its messages", q.Name(), consumers)); err != nil {
 				return err
 			}
-			if err := q.Delete(ctx); err != nil {
+			if err := a.withProgress(ctx, doing("Deleting"), func() error { return q.Delete(ctx) }); err != nil {
 				return err
 			}
 			a.say("Deleted queue %q.", q.Name())

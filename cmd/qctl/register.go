@@ -63,7 +63,7 @@ Redis client consume with BLPOP; it cannot be changed later, nor go with --order
 }
 
 func (a *app) register(ctx context.Context, q *queue.Queue, name string, options ...queue.ConsumerOption) error {
-	err := q.RegisterContext(ctx, name, options...)
+	err := a.withProgress(ctx, doing("Registering"), func() error { return q.RegisterContext(ctx, name, options...) })
 	if errors.Is(err, queue.ErrConflict) {
 		return fmt.Errorf("%w\nRun 'qctl configure %s %s' to see or change its settings", err, q.Name(), name)
 	}
@@ -94,7 +94,7 @@ Its running instances stop. Other consumers keep their copies.`,
 			if err := a.confirm(fmt.Sprintf("unregister %q from %q and discard its %s", name, q.Name(), held)); err != nil {
 				return err
 			}
-			if err := q.Unregister(ctx, name); err != nil {
+			if err := a.withProgress(ctx, doing("Unregistering"), func() error { return q.Unregister(ctx, name) }); err != nil {
 				return err
 			}
 			a.say("Unregistered %q from %q.", name, q.Name())
@@ -116,5 +116,5 @@ func findConsumer(ctx context.Context, q *queue.Queue, name string) (queue.Consu
 			return c, nil
 		}
 	}
-	return queue.ConsumerStats{}, withExitCode(exitNotFound, fmt.Errorf("queue %q has no consumer %q", q.Name(), name))
+	return queue.ConsumerStats{}, fmt.Errorf("%w: %q in queue %q", queue.ErrUnknownConsumer, name, q.Name())
 }

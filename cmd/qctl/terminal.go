@@ -59,7 +59,17 @@ type messageWriter struct{ to io.Writer }
 func (w messageWriter) Write(p []byte) (int, error) {
 	text := urlPassword.ReplaceAllString(string(p), "${1}xxxxx@")
 	text = parameterPassword.ReplaceAllString(text, "${1}xxxxx")
-	if _, err := io.WriteString(w.to, escapeControls(text, "\n\t")); err != nil {
+	if _, err := io.WriteString(escapingWriter(w), text); err != nil {
+		return 0, err
+	}
+	return len(p), nil
+}
+
+// escapingWriter escapes every control character but newline and tab.
+type escapingWriter struct{ to io.Writer }
+
+func (w escapingWriter) Write(p []byte) (int, error) {
+	if _, err := io.WriteString(w.to, escapeControls(string(p), "\n\t")); err != nil {
 		return 0, err
 	}
 	return len(p), nil

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/fanlist/fanlist/consumer"
+)
+
+const (
+	// The shell's exit codes for a command that it cannot run or cannot find.
+	shellCannotRun  = 126
+	shellCannotFind = 127
+
+	// keptStderr is how much of a failed command's last words go into its error.
+	keptStderr = 1000
+)
+
+// execute runs a shell command for one message. The failure is the message's own;
+// broken means that no other message would fare better.
+func (a *app) execute(ctx context.Context, command string, env []string, m *consumer.Message) (failure, broken error) {
+	stdout, stderr := &relay{to: a.stdout}, &relay{to: a.stderr}
+	if a.stdoutIsTerminal {
+		stdout.to = escapingWriter{a.stdout}
+	}
+	cmd := shellCommand(command)
+	cmd.Env = append(append(os.Environ(), env...), messageEnv(m)...)
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = bytes.NewReader(m.Payload), stdout, stderr
+
+	if err := cmd.Start(); err != nil {
+		if errors.Is(err, exec.ErrNotFound) {
+			return nil, err
+		}
+		return err, nil
+	}
+	spare := context.AfterFunc(ctx, func() { killCommand(cmd) })
+	err := cmd.Wait()
+	killed := !spare()
+	stdout.flush()
+	stderr.flush()
+
+	switch code := cmd.ProcessState.ExitCode(); {
+	case stdout.err != nil:
+		return nil, stdout.err
+	case killed:
+		return fmt.Errorf("the command was killed: %w", ctx.Err()), nil
+	case code == shellCannotRun || code == shellCannotFind:
+		return nil, fmt.Errorf("the shell cannot run the command: %w", err)
+	case err != nil && stderr.lastWords() != "":
+		return fmt.Errorf("%w: %s", err, stderr.lastWords()), nil
+	}
+	return err, nil
+}
+
+func messageEnv(m *consumer.Message) []string {
+	headers := []byte("{}")
+	if m.Headers != nil {
+		headers, _ = json.Marshal(m.Headers) // a map of strings always encodes
+	}
+	return []string{
+		"FANLIST_ID=" + strconv.FormatInt(m.ID, 10),
+		"FANLIST_ATTEMPT=" + strconv.Itoa(m.Attempt),
+		"FANLIST_SUBJECT=" + m.Subject,
+		"FANLIST_KEY=" + m.Key,
+		"FANLIST_HEADERS=" + string(headers),
+	}
+}
+
+// relay passes on a command's output in whole characters, as half of one would
+// be escaped. It remembers the end of the output, and the first failure.
+type relay struct {
+	to   io.Writer
+	held []byte // the start of a character
+	end  []byte
+	err  error
+}
+
+func (r *relay) Write(p []byte) (int, error) {
+	r.end = append(r.end, p...)
+	r.end = r.end[max(0, len(r.end)-keptStderr):]
+
+	r.held = append(r.held, p...)
+	whole := max(0, len(r.held)-utf8.UTFMax+1)
+	for whole < len(r.held) && utf8.FullRune(r.held[whole:]) {
+		whole++
+	}
+	r.send(whole)
+	return len(p), r.err
+}
+
+func (r *relay) flush() { r.send(len(r.held)) }
+
+func (r *relay) send(n int) {
+	if n > 0 {
+		_, err := r.to.Write(r.held[:n])
+		r.held, r.err = r.held[n:], cmp.Or(r.err, err)
+	}
+}
+
+func (r *relay) lastWords() string {
+	return strings.TrimSpace(strings.ToValidUTF8(string(r.end), ""))
+}

@@ -1,0 +1,113 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/fanlist/fanlist/producer"
+	"github.com/fanlist/fanlist/queue"
+)
+
+// lookupTimeout limits a search for names to suggest or complete, which is only
+// a courtesy and has someone waiting for it.
+const lookupTimeout = time.Second
+
+// queueNames returns the name of every queue, or as many as it got before a failure.
+func queueNames(ctx context.Context, client *queue.Client) []string {
+	const pageSize = 1000
+	var names []string
+	for after := ""; ; after = names[len(names)-1] {
+		page, err := client.Queues(ctx, after, pageSize)
+		if names = append(names, page...); err != nil || len(page) < pageSize {
+			return names
+		}
+	}
+}
+
+// withSuggestion adds the likely name to an error that a typo could explain. The
+// first of args, if any, is where a command names its consumer.
+func (a *app) withSuggestion(ctx context.Context, q *queue.Queue, args []string, err error) error {
+	var consumer string
+	switch {
+	case errors.Is(err, queue.ErrUnknownConsumer) && len(args) > 0:
+		consumer = args[0]
+	case !errors.Is(err, queue.ErrNotFound) && !errors.Is(err, producer.ErrNoConsumers):
+		return err
+	}
+	if question := a.didYouMean(ctx, q, consumer); question != "" {
+		return fmt.Errorf("%w\n%s", err, question)
+	}
+	return err
+}
+
+// didYouMean asks about the name nearest to a queue that does not exist, or else
+// to its consumer. It returns "" if there is none.
+func (a *app) didYouMean(ctx context.Context, q *queue.Queue, consumer string) string {
+	ctx, cancel := context.WithTimeout(ctx, lookupTimeout)
+	defer cancel()
+
+	stats, err := q.Stats(ctx)
+	if errors.Is(err, queue.ErrNotFound) {
+		if name := nearest(q.Name(), queueNames(ctx, a.client)); name != "" {
+			return fmt.Sprintf("Did you mean queue %q?", name)
+		}
+	}
+	var names []string
+	for _, c := range stats.Consumers {
+		names = append(names, c.Name)
+	}
+	if name := nearest(consumer, names); name != "" {
+		return fmt.Sprintf("Did you mean consumer %q?", name)
+	}
+	return ""
+}
+
+// nearest returns the name that typed is most likely a slip or a short form of, or "".
+func nearest(typed string, names []string) string {
+	if typed == "" || slices.Contains(names, typed) {
+		return ""
+	}
+	want := []rune(strings.ToLower(typed))
+	tolerated := min(3, max(1, len(want)/3))
+	best, fewest := "", tolerated+2
+	for _, name := range names {
+		lower := strings.ToLower(name)
+		edits := editDistance(want, []rune(lower))
+		if edits > tolerated {
+			if len(want) < 3 || !strings.HasPrefix(lower, string(want)) {
+				continue
+			}
+			edits = tolerated + 1
+		}
+		if edits < fewest {
+			best, fewest = name, edits
+		}
+	}
+	return best
+}
+
+// editDistance counts the insertions, deletions, replacements and swaps of
+// neighbours that turn a into b.
+func editDistance(a, b []rune) int {
+	edits := make([][]int, len(a)+1) // edits[i][j] is for a[:i] and b[:j]
+	for i := range edits {
+		edits[i] = make([]int, len(b)+1)
+		for j := range edits[i] {
+			switch {
+			case i == 0 || j == 0:
+				edits[i][j] = i + j
+			case a[i-1] == b[j-1]:
+				edits[i][j] = edits[i-1][j-1]
+			case i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1]:
+				edits[i][j] = 1 + min(edits[i-1][j], edits[i][j-1], edits[i-2][j-2])
+			default:
+				edits[i][j] = 1 + min(edits[i-1][j], edits[i][j-1], edits[i-1][j-1])
+			}
+		}
+	}
+	return edits[len(a)][len(b)]
+}
