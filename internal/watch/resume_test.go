@@ -28,8 +28,13 @@ func withAndWithoutRetention(t *testing.T, test func(t *testing.T, url string, q
 	}
 }
 
-// deliverScheduled makes what is due within the hour due now.
+// deliverScheduled makes what is due within the hour overdue. The clock leaves
+// the time in a message's header alone, and a stream goes by that too.
 func deliverScheduled(t *testing.T, url string) {
+	const backdate = `for _, id in ipairs(redis.call('ZRANGE', ARGV[1] .. 'scheduled', 0, -1)) do
+		redis.call('SETRANGE', ARGV[1] .. 'message:' .. id, 4, ARGV[2])
+	end`
+	testredis.Do(t, url, "EVAL", backdate, 0, testkit.KeyPrefix, time.Now().Add(-time.Minute).UnixMilli())
 	clock, err := timeskip.Dial(url, testkit.QueueName)
 	testkit.Must(t, err)
 	defer clock.Close()
