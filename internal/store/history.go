@@ -1,6 +1,9 @@
 package store
 
-import "context"
+import (
+	"context"
+	"slices"
+)
 
 const (
 	historyPage = 128  // entries whose messages are read together
@@ -13,7 +16,7 @@ var retainedScript = newScript("retained")
 // History reads a queue's retained messages forward. It is for one goroutine.
 type History struct {
 	Retained bool // the queue has a retention
-	Lost     bool // messages after the starting position are no longer in the history
+	Lost     bool // messages after the starting position are not in the history
 
 	store *Store
 	at    Position
@@ -22,12 +25,12 @@ type History struct {
 
 // retained is the reply of lua/retained.lua.
 type retained struct {
-	present                  Position
-	retention                int64
-	forgotten, forgottenMark int64
-	length, first            int64
-	ids                      []int64
-	subjects                 []string
+	present       Position
+	retention     int64
+	forgotten     int64
+	length, first int64
+	ids           []int64
+	subjects      []string
 }
 
 func (r retained) end() int64 { return r.first + int64(len(r.ids)) }
@@ -37,14 +40,14 @@ func (r retained) isLast() bool { return r.end() >= r.forgotten+r.length }
 func (s *Store) readHistory(ctx context.Context, first, mark int64, limit int) (retained, error) {
 	var r retained
 	var epoch string
-	var scheduled int64
+	var undelivered int64
 	p := &r.present
 	err := scan(s.run(ctx, retainedScript, first, mark, limit))(
-		&epoch, &p.Issued, &scheduled, &p.Scheduled, &p.Time,
-		&r.retention, &r.forgotten, &r.forgottenMark,
+		&epoch, &p.Issued, &undelivered, &p.Scheduled, &p.Time,
+		&r.retention, &r.forgotten,
 		&r.length, &p.Last, &p.High,
 		&r.first, &r.ids, &r.subjects)
-	p.Epoch, p.Count = Digest(epoch), p.Issued-scheduled
+	p.Epoch, p.Count = Digest(epoch), p.Issued-undelivered
 	if r.length == 0 {
 		p.High = p.Issued
 	}
@@ -56,21 +59,27 @@ func (s *Store) History(ctx context.Context, from Position) (*History, error) {
 	page, err := s.readHistory(ctx, byMark, from.High, searchPage)
 	h := &History{Retained: page.retention > 0, store: s, at: from, next: page.first}
 	// If from.Last is not in the history, all from that mark on comes after it.
-	h.Lost = page.forgottenMark >= from.High && page.present.Count-page.length > from.Count
 	for ; err == nil; page, err = s.readHistory(ctx, page.end(), 0, searchPage) {
-		for i, id := range page.ids {
-			if id == from.Last {
-				h.Lost, h.next = false, page.first+int64(i)+1
-			}
-			if id == from.Last || id > from.High {
-				return h, nil
-			}
+		i := slices.IndexFunc(page.ids, func(id int64) bool { return id == from.Last || id > from.High })
+		if i >= 0 && page.ids[i] == from.Last {
+			h.next = page.first + int64(i) + 1
 		}
-		if page.isLast() {
+		if i >= 0 || page.isLast() {
+			h.Lost = h.skipMissing(page)
 			return h, nil
 		}
 	}
 	return nil, err
+}
+
+// skipMissing reports whether more was delivered after the reader's position than
+// the history has left for it: entries were trimmed, or a plain producer wrote
+// none. It counts those messages as passed, so that each is reported once.
+func (h *History) skipMissing(page retained) bool {
+	unread := page.forgotten + page.length - h.next
+	missing := max(page.present.Count-unread-h.at.Count, 0)
+	h.at.Count += missing
+	return missing > 0
 }
 
 // Progress is how far a call of History.Read got.
@@ -84,12 +93,18 @@ const (
 )
 
 // Read calls visit for each message of the next page whose subject matches, with
-// the position behind it. A message whose payload has expired is Gone. It returns
-// the position behind the page.
-func (h *History) Read(ctx context.Context, patterns []string, visit func(Position, Stored) error) (Position, Progress, error) {
+// the position behind it. A message whose payload has expired is Gone. Before
+// that it calls missed if the history lacks messages that came since the last call.
+// It returns the position behind the page.
+func (h *History) Read(ctx context.Context, patterns []string, missed func(Position) error, visit func(Position, Stored) error) (Position, Progress, error) {
 	page, err := h.store.readHistory(ctx, h.next, 0, historyPage)
 	if err != nil || page.first != h.next || page.present.Epoch != h.at.Epoch || page.retention == 0 {
 		return h.at, Overtaken, err
+	}
+	if h.skipMissing(page) {
+		if err := missed(h.at); err != nil {
+			return h.at, Overtaken, err
+		}
 	}
 	var ids []int64
 	var positions []Position

@@ -14,7 +14,7 @@ type Position struct {
 	High  int64 // no ID before this place is higher
 	Last  int64 // the message just before it, or 0 if that is not known
 
-	// Count is at most the number of messages delivered or cancelled by then.
+	// Count is the number of messages delivered by then, or known to be missed.
 	// While Redis counts no more, nothing has been delivered since.
 	Count int64
 

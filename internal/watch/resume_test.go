@@ -327,3 +327,97 @@ func TestCursorAheadOfRedisIsAReset(t *testing.T) {
 	publish(t, q, "with the same ID")
 	resumed.expect("with the same ID")
 }
+
+// publishPlainly follows the protocol's recipe, which writes no history.
+func publishPlainly(t *testing.T, url, payload string) {
+	const recipe = `local id = redis.call('INCR', ARGV[1] .. 'nextid')
+	redis.call('SET', ARGV[1] .. 'message:' .. id, ARGV[2], 'EX', 3600)
+	for _, name in ipairs(redis.call('SMEMBERS', ARGV[1] .. 'consumers')) do
+		redis.call('RPUSH', ARGV[1] .. 'ready:' .. name, id)
+		redis.call('RPUSH', ARGV[1] .. 'wake:' .. name, 1)
+		redis.call('LTRIM', ARGV[1] .. 'wake:' .. name, 0, 0)
+	end
+	return id`
+	testredis.Do(t, url, "EVAL", recipe, 0, testkit.KeyPrefix, payload)
+}
+
+func TestPlainMessageIsAGapOnlyForWhoMissedIt(t *testing.T) {
+	testkit.OnBoth(t, func(t *testing.T, url string) {
+		q := openQueue(t, url, time.Hour)
+		publish(t, q, "before")
+		c := follow(t, newHub(t, url), orders)
+		start := c.cursor
+		publish(t, q, "a")
+		publishPlainly(t, url, "plain")
+		publish(t, q, "b")
+		publish(t, q, "c")
+		c.expect("a", "plain")
+		afterPlain := c.cursor
+
+		late := newHub(t, url)
+		missed := follow(t, late, from(start))
+		missed.expect(notKept, "a")
+		follow(t, late, from(missed.cursor)).expect("b", "c")
+		follow(t, late, from(afterPlain)).expect("b", "c")
+	})
+}
+
+func TestGapForALaterPlainMessageSkipsNothingKept(t *testing.T) {
+	testkit.OnBoth(t, func(t *testing.T, url string) {
+		q := openQueue(t, url, time.Hour)
+		start := follow(t, newHub(t, url), orders).cursor
+		testkit.Publish(t, q, "a", "b")
+		late := newHub(t, url)
+		follow(t, late, orders).leave()
+		publishPlainly(t, url, "plain")
+
+		c := follow(t, late, from(start))
+		c.expect(notKept, "a") // with the plain one, it has now counted as many as precede the ring
+		follow(t, late, from(c.cursor)).expect("b")
+	})
+}
+
+func TestPlainMessageDuringACatchUpIsAGap(t *testing.T) {
+	url := testredis.Start(t).URL()
+	q := openQueue(t, url, time.Hour)
+	start := follow(t, newHub(t, url), orders).cursor
+	payloads := append([]string{"first payload"}, testkit.Numbered(200)...) // more than a page
+	testkit.Publish(t, q, payloads...)
+
+	proxy := testredis.NewProxy(t, url)
+	held := proxy.HoldReply(testredis.ReplyHas("first payload"))
+	c := follow(t, newHub(t, proxy.URL()), from(start))
+	held.Wait()
+	publishPlainly(t, url, "plain")
+	testkit.Eventually(t, "the listeners to have taken it", func() bool {
+		return len(testredis.Keys(t, url, testkit.KeyPrefix+"ready:~*"))+len(testredis.Keys(t, url, testkit.KeyPrefix+"held:~*")) == 0
+	})
+	held.Release()
+	publish(t, q, "end")
+
+	var got []string
+	for event := c.event().String(); event != "end"; event = c.event().String() {
+		got = append(got, event)
+	}
+	gap := slices.Index(got, notKept)
+	if gap < 0 {
+		t.Fatalf("no gap among %q", got)
+	}
+	testkit.Equal(t, "the other events", slices.Delete(got, gap, gap+1), payloads)
+}
+
+func TestCancelledMessageIsNoGap(t *testing.T) {
+	withAndWithoutRetention(t, func(t *testing.T, url string, q *queue.Queue, _ bool) {
+		c := follow(t, newHub(t, url), orders)
+		start := c.cursor
+		testkit.Must(t, q.Cancel(t.Context(), publish(t, q, "never", producer.Delay(time.Hour))))
+		other := newHub(t, url)
+		follow(t, other, orders).leave()
+		publish(t, q, "a")
+		follow(t, other, from(start)).expect("a")
+		c.expect("a")
+		fromA := follow(t, newHub(t, url), from(c.cursor))
+		publish(t, q, "b")
+		fromA.expect("b")
+	})
+}

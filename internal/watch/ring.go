@@ -133,13 +133,15 @@ func (r *ring) find(p store.Position) (n int64, found bool) {
 	if n, found := r.numbers[p.Last]; found {
 		return n + 1, true
 	}
+	// A position from the history may count a gap that lies ahead of it.
+	exactCount := p.Time != 0 || base.Last == 0
 	switch {
 	case p.Last != 0 && p.Last == base.Last:
 		found = true
+	case base.Time != 0 && exactCount && base.Count == p.Count && p.High <= base.Issued:
+		found = true // nothing was delivered between the two
 	case p.Time != 0:
 		found = base.Count <= p.Count && base.High <= p.Issued && !p.Precedes(base.Last, r.base.publishedAt)
-	case base.Time != 0:
-		found = base.Count == p.Count && p.High <= base.Issued
 	}
 	return r.first, found
 }

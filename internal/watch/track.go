@@ -131,7 +131,7 @@ func (t *track) awaitFeed(ctx context.Context) (bool, error) {
 
 func (t *track) readHistory(ctx context.Context) error {
 	head, _ := t.feed.ring.head() // before the history, as in start
-	at, progress, err := t.history.Read(ctx, t.patterns, func(behind store.Position, m store.Stored) error {
+	at, progress, err := t.history.Read(ctx, t.patterns, t.reportMissed, func(behind store.Position, m store.Stored) error {
 		if t.at = behind; m.Gone {
 			return t.sendGap(notKept)
 		}
@@ -147,6 +147,13 @@ func (t *track) readHistory(ctx context.Context) error {
 		t.history, t.next = nil, adrift
 	}
 	return nil
+}
+
+// reportMissed sends a gap even straight after another, as what the client loaded
+// then may be older than these messages.
+func (t *track) reportMissed(at store.Position) error {
+	t.at, t.gapped = at, false
+	return t.sendGap(notKept)
 }
 
 func (t *track) sendMessage(e *event) error {

@@ -11,6 +11,7 @@ return once(function()
   requireQueue()
   if checked('ZREM', prefix .. 'scheduled', ARGV[5]) == 0 then return '0' end
   call('DEL', prefix .. 'message:' .. ARGV[5])
+  call('HINCRBY', KEYS[1], 'cancelled', '1')
   noteNextDue()
   return '1'
 end)

@@ -6,15 +6,16 @@
 --          the first whose mark is at least ARGV[3]
 -- ARGV[4]  the most entries to list
 -- Returns {
---   the epoch, the last ID issued, how many are scheduled, the first of those or 0, the time,
---   the retention, how many entries are forgotten, the mark of the last of those,
+--   the epoch, the last ID issued, how many are scheduled or were cancelled,
+--   the first that is scheduled or 0, the time,
+--   the retention, how many entries are forgotten,
 --   how many are kept, the ID and the mark of the last of those,
 --   the number of the first entry listed, the IDs listed, their subjects
 -- }
 
 requireQueue()
 local history, scheduled = prefix .. 'history', prefix .. 'scheduled'
-local forgotten, forgottenMark = readForgotten()
+local forgotten = readForgotten()
 local length, limit = checked('LLEN', history), tonumber(ARGV[4])
 
 local function search(wanted)
@@ -34,11 +35,12 @@ for i, entry in ipairs(limit > 0 and call('LRANGE', history, int(from), int(from
   ids[i], subjects[i] = id, subject
 end
 local lastID, lastMark = parseEntry(call('LINDEX', history, '-1') or '')
+local undelivered = checked('ZCARD', scheduled) + tonumber(call('HGET', KEYS[1], 'cancelled') or '0')
 
 return {
   call('HGET', KEYS[1], 'epoch') or '', checked('GET', prefix .. 'nextid') or '0',
-  checked('ZCARD', scheduled), call('ZRANGE', scheduled, '0', '0')[1] or '0', now,
-  queue.retention, forgotten, forgottenMark,
+  undelivered, call('ZRANGE', scheduled, '0', '0')[1] or '0', now,
+  queue.retention, forgotten,
   length, lastID, lastMark,
   forgotten + from, ids, subjects,
 }
