@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -12,6 +11,7 @@ import (
 	"os/exec"
 	"strconv"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/fanlist/fanlist/consumer"
@@ -35,16 +35,20 @@ func (a *app) execute(ctx context.Context, command string, env []string, m *cons
 	}
 	cmd := shellCommand(command)
 	cmd.Env = append(append(os.Environ(), env...), messageEnv(m)...)
-	cmd.Stdin, cmd.Stdout, cmd.Stderr = bytes.NewReader(m.Payload), stdout, stderr
 
-	if err := cmd.Start(); err != nil {
+	pipes, err := startPiped(cmd)
+	if err != nil {
 		if errors.Is(err, exec.ErrNotFound) {
 			return nil, err
 		}
 		return err, nil
 	}
-	spare := context.AfterFunc(ctx, func() { killCommand(cmd) })
-	err := cmd.Wait()
+	spare := context.AfterFunc(ctx, func() {
+		killCommand(cmd)
+		pipes.close() // a child that escaped the kill may hold them for ever
+	})
+	pipes.copy(m.Payload, stdout, stderr)
+	err = cmd.Wait()
 	killed := !spare()
 	stdout.flush()
 	stderr.flush()
@@ -60,6 +64,44 @@ func (a *app) execute(ctx context.Context, command string, env []string, m *cons
 		return fmt.Errorf("%w: %s", err, stderr.lastWords()), nil
 	}
 	return err, nil
+}
+
+// commandPipes are a command's standard streams. Cmd.WaitDelay could close them
+// too, but would also cut off the output of a success that is read slowly.
+type commandPipes struct {
+	stdin          io.WriteCloser
+	stdout, stderr io.ReadCloser
+}
+
+func startPiped(cmd *exec.Cmd) (commandPipes, error) {
+	stdin, inErr := cmd.StdinPipe()
+	stdout, outErr := cmd.StdoutPipe()
+	stderr, errErr := cmd.StderrPipe()
+	cmd.Err = cmp.Or(cmd.Err, inErr, outErr, errErr) // Start then fails, and closes the others
+	return commandPipes{stdin, stdout, stderr}, cmd.Start()
+}
+
+// copy returns once each pipe is closed at either end. A command need not read
+// its input, and the relays remember their own failures.
+func (p commandPipes) copy(input []byte, stdout, stderr *relay) {
+	var copies sync.WaitGroup
+	copies.Go(func() {
+		_, _ = p.stdin.Write(input)
+		p.stdin.Close()
+	})
+	for to, from := range map[*relay]io.ReadCloser{stdout: p.stdout, stderr: p.stderr} {
+		copies.Go(func() {
+			_, _ = io.Copy(to, from)
+			from.Close()
+		})
+	}
+	copies.Wait()
+}
+
+func (p commandPipes) close() {
+	p.stdin.Close()
+	p.stdout.Close()
+	p.stderr.Close()
 }
 
 func messageEnv(m *consumer.Message) []string {
