@@ -128,7 +128,7 @@ func (s *lineSender) firstUnsentLine() int64 {
 	if len(s.numbers) > 0 {
 		return s.numbers[0]
 	}
-	return s.lines.number
+	return max(s.lines.number, s.lines.first)
 }
 
 type readerFunc func([]byte) (int, error)

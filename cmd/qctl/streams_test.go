@@ -6,6 +6,7 @@ import (
 	"runtime"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/fanlist/fanlist/internal/testkit"
@@ -60,6 +61,17 @@ func TestInterruptedLinesLeaveOutAHalfReadLine(t *testing.T) {
 		}
 		testkit.WaitCounts(t, q, "billing", testkit.Counts{Ready: 1})
 	})
+}
+
+func TestLinesNeverStopBeforeTheFirstLineAskedFor(t *testing.T) {
+	t.Parallel()
+	url := testkit.Embedded(t)
+	testkit.Open(t, url, "billing")
+	var stdout, stderr testredis.Buffer
+	a := &app{stdin: io.MultiReader(strings.NewReader("a\nb\n"), iotest.ErrReader(io.ErrUnexpectedEOF)), stdout: &stdout, stderr: &stderr}
+	code := a.run(t.Context(), []string{"publish", "orders", "--lines", "--from-line", "7", "--json", "--url", url})
+	testkit.Equal(t, "it failed", code != exitOK, true)
+	testkit.Equal(t, "report", stdout.String(), `{"queue":"orders","published":0,"stopped_at_line":7}`+"\n")
 }
 
 func TestExecOutputIsEscapedOnATerminal(t *testing.T) {
