@@ -80,14 +80,47 @@ func freePort() (string, error) {
 	return strconv.Itoa(listener.Addr().(*net.TCPAddr).Port), nil
 }
 
-func (s *redisServer) flush() error {
+func (s *redisServer) do(command string, args ...any) (string, error) {
 	conn, err := redis.Dial("tcp", s.addr)
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer conn.Close()
-	_, err = conn.Do("FLUSHALL")
+	return redis.String(conn.Do(command, args...))
+}
+
+func (s *redisServer) flush() error {
+	_, err := s.do("FLUSHALL")
 	return err
+}
+
+// usage is in seconds and bytes. Memory leaves out the clients' buffers.
+type usage struct{ cpu, memory, traffic float64 }
+
+// INFO's own figure for the clients can be a second old.
+var clientMemory = regexp.MustCompile(`tot-mem=(\d+)`)
+
+func (s *redisServer) usage() (usage, error) {
+	clients, err := s.do("CLIENT", "LIST")
+	if err != nil {
+		return usage{}, err
+	}
+	var buffers float64
+	for _, match := range clientMemory.FindAllStringSubmatch(clients, -1) {
+		size, _ := strconv.ParseFloat(match[1], 64)
+		buffers += size
+	}
+	text, err := s.do("INFO")
+	info := map[string]float64{}
+	for line := range strings.Lines(text) {
+		name, value, _ := strings.Cut(strings.TrimSpace(line), ":")
+		info[name], _ = strconv.ParseFloat(value, 64) // not all are numbers
+	}
+	return usage{
+		cpu:     info["used_cpu_user"] + info["used_cpu_sys"],
+		memory:  info["used_memory"] - buffers,
+		traffic: info["total_net_input_bytes"] + info["total_net_output_bytes"],
+	}, err
 }
 
 func (s *redisServer) stop() {

@@ -21,6 +21,10 @@ type streams struct {
 }
 
 func openStreams(_ context.Context, redisAddr string, w workload) (system, error) {
+	return newStreams(redisAddr, w)
+}
+
+func newStreams(redisAddr string, w workload) (*streams, error) {
 	size := max(w.publishers, w.consumers*w.workers+1)
 	s := &streams{
 		pool:    &redis.Pool{MaxIdle: size, Dial: func() (redis.Conn, error) { return redis.Dial("tcp", redisAddr) }},
@@ -58,8 +62,8 @@ func (s *streams) do(command string, args ...any) (any, error) {
 	return conn.Do(command, args...)
 }
 
-func (s *streams) publish(_ context.Context, payload []byte) error {
-	_, err := s.do("XADD", streamKey, "*", "payload", payload)
+func (s *streams) publish(_ context.Context, payloads [][]byte) error {
+	_, err := s.do("XADD", streamKey, "*", "payload", payloads[0])
 	return err
 }
 
@@ -75,7 +79,7 @@ func (s *streams) work(ctx context.Context, group, worker string, handle func([]
 	conn := s.pool.Get()
 	defer conn.Close()
 	for ctx.Err() == nil {
-		entries, err := streamEntries(conn.Do("XREADGROUP", "GROUP", group, worker, "COUNT", 10, "BLOCK", 200, "STREAMS", streamKey, ">"))
+		entries, err := readGroup(conn, group, worker, 10)
 		if err != nil {
 			return err
 		}
@@ -91,10 +95,10 @@ func (s *streams) work(ctx context.Context, group, worker string, handle func([]
 
 type streamEntry struct{ id, payload []byte }
 
-// streamEntries decodes XREADGROUP's [[key, [[id, [field, payload]], ...]]]. Redis
+// readGroup decodes XREADGROUP's [[key, [[id, [field, payload]], ...]]]. Redis
 // fixes that shape, so any other panics.
-func streamEntries(reply any, err error) ([]streamEntry, error) {
-	keys, err := redis.Values(reply, err)
+func readGroup(conn redis.Conn, group, worker string, count int) ([]streamEntry, error) {
+	keys, err := redis.Values(conn.Do("XREADGROUP", "GROUP", group, worker, "COUNT", count, "BLOCK", 1000, "STREAMS", streamKey, ">"))
 	if errors.Is(err, redis.ErrNil) {
 		return nil, nil
 	}

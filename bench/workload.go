@@ -7,32 +7,22 @@ import (
 	"fmt"
 	"runtime"
 	"strconv"
-	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 )
 
-// A peer is one way of doing the job. Its open returns a system whose consumers
-// are registered but not running.
-type peer struct {
-	name string
-	open func(ctx context.Context, redisAddr string, w workload) (system, error)
-}
+// A pattern is how publishing and consuming are arranged in time.
+type pattern int
 
-// A system is a peer set up for one round. It is used concurrently.
-type system interface {
-	// publish returns once the server has accepted payload for every consumer.
-	publish(ctx context.Context, payload []byte) error
-	// consume runs one consumer's workers, which acknowledge each message after
-	// handle returns. It returns nil once ctx has ended.
-	consume(ctx context.Context, name string, handle func(payload []byte)) error
-	// unacknowledged counts the deliveries that the server has not seen settled.
-	unacknowledged(ctx context.Context) (int64, error)
-	close()
-}
+const (
+	thenDrain pattern = iota
+	together
+	oneByOne
+)
 
 type workload struct {
+	pattern     pattern
 	messages    int
 	payloadSize int
 	publishers  int
@@ -40,13 +30,13 @@ type workload struct {
 	workers     int
 }
 
-type timing struct{ publish, drain time.Duration }
-
-// indexSize is how many bytes at the start of a payload hold its number.
-const indexSize = 8
-
-func (w workload) rate(d time.Duration) float64 {
-	return float64(w.messages) / d.Seconds()
+// result is one round of one peer.
+type result struct {
+	messages       float64
+	publish, drain time.Duration // together, drain has all the time
+	redis          usage         // its memory is that of the full backlog
+	peakHeap       uint64        // of this process, while draining
+	latencies      []float64     // µs
 }
 
 func (w workload) consumerNames() []string {
@@ -57,55 +47,91 @@ func (w workload) consumerNames() []string {
 	return names
 }
 
-// measure runs one round of one peer.
-func (w workload) measure(ctx context.Context, p peer, redisAddr string) (timing, error) {
-	s, err := p.open(ctx, redisAddr, w)
+// measure runs one round, and fails unless each consumer got each message once.
+func (w workload) measure(ctx context.Context, p peer, server *redisServer) (r result, err error) {
+	if err := server.flush(); err != nil {
+		return r, err
+	}
+	s, err := p.open(ctx, server.addr, w)
 	if err != nil {
-		return timing{}, err
+		return r, err
 	}
 	defer s.close()
+	tallies := newTallies(w)
 	runtime.GC() // the previous peer's garbage is not this one's cost
 
-	var t timing
-	if t.publish, err = w.publish(ctx, s); err != nil {
-		return timing{}, fmt.Errorf("publishing: %w", err)
+	r.messages = float64(w.messages)
+	switch w.pattern {
+	case thenDrain:
+		err = w.publishThenDrain(ctx, s, p.batch, tallies, server, &r)
+	case together:
+		r.drain, err = drain(ctx, s, tallies, func(ctx context.Context) error { return w.publish(ctx, s, p.batch) })
+	case oneByOne:
+		r.latencies, err = w.timeEach(ctx, s, tallies)
 	}
-	if t.drain, err = w.drain(ctx, s); err != nil {
-		return timing{}, fmt.Errorf("draining: %w", err)
-	}
-	return t, nil
+	return r, err
 }
 
-func (w workload) publish(ctx context.Context, s system) (time.Duration, error) {
-	group, ctx := errgroup.WithContext(ctx)
+func (w workload) publishThenDrain(ctx context.Context, s system, batch int, tallies []*tally, server *redisServer, r *result) error {
+	before, err := server.usage()
+	if err != nil {
+		return err
+	}
 	start := time.Now()
-	for first := range w.publishers {
+	if err := w.publish(ctx, s, batch); err != nil {
+		return err
+	}
+	r.publish = time.Since(start)
+	full, err := server.usage()
+	if err != nil {
+		return err
+	}
+	if r.drain, err = drain(ctx, s, tallies, r.watchHeap(tallies)); err != nil {
+		return err
+	}
+	after, err := server.usage()
+	r.redis = usage{cpu: after.cpu - before.cpu, traffic: after.traffic - before.traffic, memory: full.memory - before.memory}
+	return err
+}
+
+// payload returns one that starts with its number.
+func (w workload) payload(number int) []byte {
+	payload := bytes.Repeat([]byte{'x'}, w.payloadSize)
+	binary.BigEndian.PutUint64(payload, uint64(number))
+	return payload
+}
+
+func numberOf(payload []byte) uint64 { return binary.BigEndian.Uint64(payload) }
+
+func (w workload) publish(ctx context.Context, s system, batch int) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for publisher := range w.publishers {
 		group.Go(func() error {
-			payload := bytes.Repeat([]byte{'x'}, w.payloadSize)
-			for index := first; index < w.messages && ctx.Err() == nil; index += w.publishers {
-				binary.BigEndian.PutUint64(payload, uint64(index))
-				if err := s.publish(ctx, payload); err != nil {
-					return err
+			payloads := make([][]byte, batch)
+			for i := range payloads {
+				payloads[i] = w.payload(0)
+			}
+			for first := publisher * batch; first < w.messages && ctx.Err() == nil; first += w.publishers * batch {
+				payloads = payloads[:min(batch, w.messages-first)]
+				for i, payload := range payloads {
+					binary.BigEndian.PutUint64(payload, uint64(first+i))
+				}
+				if err := s.publish(ctx, payloads); err != nil {
+					return fmt.Errorf("publishing: %w", err)
 				}
 			}
 			return ctx.Err()
 		})
 	}
-	err := group.Wait()
-	return time.Since(start), err
+	return group.Wait()
 }
 
-// drain times the consumers from their start until the server has every
-// acknowledgement. Their shutdown is not timed.
-func (w workload) drain(ctx context.Context, s system) (time.Duration, error) {
+// drain runs the consumers, and meanwhile beside them. It times them from their
+// start until the server has every acknowledgement; their shutdown is not timed.
+func drain(ctx context.Context, s system, tallies []*tally, meanwhile func(context.Context) error) (time.Duration, error) {
 	group, ctx := errgroup.WithContext(ctx)
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-
-	var tallies []*tally
-	for _, name := range w.consumerNames() {
-		tallies = append(tallies, newTally(name, w))
-	}
 
 	var elapsed time.Duration
 	start := time.Now()
@@ -114,6 +140,9 @@ func (w workload) drain(ctx context.Context, s system) (time.Duration, error) {
 	}
 	group.Go(func() error {
 		defer stop()
+		if err := meanwhile(ctx); err != nil {
+			return err
+		}
 		err := awaitSettled(ctx, s, tallies)
 		elapsed = time.Since(start)
 		return err
@@ -144,43 +173,4 @@ func awaitSettled(ctx context.Context, s system, tallies []*tally) error {
 		time.Sleep(time.Millisecond)
 	}
 	return ctx.Err()
-}
-
-// A tally counts what one consumer received.
-type tally struct {
-	consumer    string
-	payloadSize int
-	seen        []atomic.Int32 // deliveries of each message
-	total       atomic.Int64
-	full        chan struct{} // closed when total reaches len(seen)
-}
-
-func newTally(consumer string, w workload) *tally {
-	return &tally{
-		consumer:    consumer,
-		payloadSize: w.payloadSize,
-		seen:        make([]atomic.Int32, w.messages),
-		full:        make(chan struct{}),
-	}
-}
-
-// record counts a damaged payload towards the total only, so verify fails.
-func (t *tally) record(payload []byte) {
-	if len(payload) == t.payloadSize {
-		if index := binary.BigEndian.Uint64(payload); index < uint64(len(t.seen)) {
-			t.seen[index].Add(1)
-		}
-	}
-	if t.total.Add(1) == int64(len(t.seen)) {
-		close(t.full)
-	}
-}
-
-func (t *tally) verify() error {
-	for index := range t.seen {
-		if n := t.seen[index].Load(); n != 1 {
-			return fmt.Errorf("%s got message %d %d times", t.consumer, index, n)
-		}
-	}
-	return nil
 }
