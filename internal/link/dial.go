@@ -44,7 +44,7 @@ func (d dialer) prepare(socket net.Conn, address string) (_ redis.Conn, err erro
 			return nil, err
 		}
 	}
-	conn := redis.NewConn(socket, 0, 0)
+	conn := redis.NewConn(&bufferedSocket{Conn: socket}, 0, 0)
 	if err := d.login.authenticate(conn); err != nil {
 		return nil, err
 	}
