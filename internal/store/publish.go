@@ -133,7 +133,8 @@ type publishReply struct {
 	upkeepSteps int
 }
 
-func (l *lane) publish(ctx context.Context, conn *link.Conn, group []*call) (publishReply, error) {
+func (s *sender) publish(ctx context.Context, conn *link.Conn, group []*call) (publishReply, error) {
+	l := s.lane
 	var (
 		bodies, words []any
 		extras        []extra
@@ -157,7 +158,7 @@ func (l *lane) publish(ctx context.Context, conn *link.Conn, group []*call) (pub
 	if err != nil {
 		return publishReply{}, err
 	}
-	args := append(append(append(l.ticket.args(), len(bodies), sizes, listed), bodies...), words...)
+	args := append(append(append(s.ticket.args(), len(bodies), sizes, listed), bodies...), words...)
 
 	var reply publishReply
 	var result string

@@ -1,0 +1,176 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/gomodule/redigo/redis"
+
+	"github.com/fanlist/fanlist/internal/link"
+)
+
+var fenceScript = newScript("fence")
+
+// sender has one of a lane's requests in flight. A request whose reply is lost
+// is sent again under the same sequence number, and Redis answers from its
+// record.
+//
+// A call that was given up on must not be published after its caller's next
+// one. Redis refuses a request once the same sender has made a later one, so a
+// sender that is adrift is fenced before its partner publishes any new call.
+type sender struct {
+	lane    *lane
+	partner *sender
+	ticket  ticket // belongs to its goroutine, or to the partner's while that fences it
+
+	// These are guarded by the lane's mutex.
+	running   bool               // it has a goroutine
+	adrift    bool               // Redis may yet get a call that was given up on
+	group     []*call            // in the request being sent
+	interrupt context.CancelFunc // ends that request
+}
+
+// mayStart is false only if nothing is queued or the partner will see to it.
+func (s *sender) mayStart() bool {
+	l := s.lane
+	if !s.partner.running {
+		return len(l.queued) > 0
+	}
+	return l.messages >= overlapMessages && l.trouble == nil && !s.adrift && !s.partner.adrift
+}
+
+func (s *sender) run() {
+	store := s.lane.store
+	for {
+		group, fence := s.next()
+		if group == nil {
+			return
+		}
+		// If a step fails, the next publish is asked again.
+		for steps, more := s.deliver(group, fence), true; steps > 0 && more; steps-- {
+			more, _ = redis.Bool(store.client.try(store.life, store.meta, store.upkeep))
+		}
+	}
+}
+
+// next takes the calls for one request, or ends the goroutine's turn.
+func (s *sender) next() (group []*call, fence bool) {
+	s.lane.mu.Lock()
+	defer s.lane.mu.Unlock()
+	s.group, s.interrupt = nil, nil
+	if s.running = s.mayStart(); s.running {
+		s.group = s.lane.take()
+	}
+	for _, c := range s.group {
+		c.sender = s
+	}
+	return s.group, s.partner.adrift
+}
+
+// deliver sends a group until every call in it is finished. It returns how many
+// steps of upkeep keep pace with what it published.
+func (s *sender) deliver(group []*call, fence bool) (upkeepSteps int) {
+	store := s.lane.store
+	s.ticket.next(slices.MaxFunc(group, func(a, b *call) int { return a.deadline.Compare(b.deadline) }).deadline)
+
+	ctx, cancel := context.WithCancel(store.life)
+	defer cancel()
+	s.lane.mu.Lock()
+	s.interrupt = cancel
+	s.lane.mu.Unlock()
+
+	var backoff link.Backoff
+	inDoubt := false
+	for {
+		var reply publishReply
+		sent := false
+		_, err := store.client.try(ctx, store.meta, func(ctx context.Context, conn *link.Conn) (_ any, err error) {
+			if fence {
+				if err := s.fencePartner(ctx, conn); err != nil {
+					return nil, err
+				}
+				fence = false
+			}
+			if group = s.commit(inDoubt); len(group) > 0 {
+				sent = true
+				reply, err = s.publish(ctx, conn, group)
+			}
+			return nil, err
+		})
+		if _, refused := errors.AsType[*refusal](err); sent && !refused {
+			inDoubt = true
+		}
+		if store.life.Err() != nil && err != nil {
+			err = ErrClosed
+		}
+		final := err == nil || !Passing(err) || inDoubt && time.Since(s.ticket.deadline) > resendMargin/2
+		if s.conclude(reply, err, inDoubt, final) {
+			if errors.Is(err, ErrRedisFull) {
+				return 2 // the backlog of a lapsed listener may be what fills it
+			}
+			return reply.upkeepSteps
+		}
+		backoff.Wait(ctx)
+	}
+}
+
+// fencePartner makes an empty request in the partner's name. The partner cannot
+// start meanwhile, as it is adrift.
+func (s *sender) fencePartner(ctx context.Context, conn *link.Conn) error {
+	s.partner.ticket.next(s.ticket.deadline)
+	_, err := s.lane.store.eval(ctx, conn, request{script: fenceScript, args: s.partner.ticket.args()})
+	s.lane.mu.Lock()
+	defer s.lane.mu.Unlock()
+	s.partner.adrift = err != nil
+	return err
+}
+
+// commit marks the group as possibly published, just before it is sent. Calls
+// that were abandoned are left out, unless Redis may already have them: a
+// resend must be the same request.
+func (s *sender) commit(resend bool) []*call {
+	s.lane.mu.Lock()
+	defer s.lane.mu.Unlock()
+	if !resend {
+		s.group = slices.DeleteFunc(s.group, func(c *call) bool { return c.finished })
+	}
+	for _, c := range s.group {
+		c.inDoubt = true
+	}
+	return s.group
+}
+
+// conclude records the result of one attempt, and reports whether no call of
+// the group is waiting any more.
+func (s *sender) conclude(reply publishReply, err error, inDoubt, final bool) bool {
+	l := s.lane
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if err == nil && len(s.group) > 0 {
+		s.adrift = false
+	}
+	switch {
+	case errors.Is(err, context.Canceled):
+	case final:
+		l.trouble = nil // a later call in doubt must not look refused
+	default:
+		l.trouble = err
+	}
+	waiting := false
+	for i, c := range s.group {
+		c.inDoubt = inDoubt
+		switch {
+		case c.finished:
+		case err == nil:
+			c.receipts = reply.verdicts[i].receipts
+			c.finish(reply.verdicts[i].err)
+		case final:
+			c.fail(err)
+		default:
+			waiting = true
+		}
+	}
+	return !waiting
+}
