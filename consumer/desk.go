@@ -22,7 +22,7 @@ const (
 
 // job is a held message, or a gap report if its ID is store.ReportID.
 type job struct {
-	*store.Delivery
+	store.Delivery
 	gap     *store.Gap
 	claimed time.Time
 }
@@ -50,7 +50,8 @@ type desk struct {
 	mu           sync.Mutex
 	jobReady     sync.Cond
 	arriving     int
-	waiting      []job
+	waiting      []job // part of tray
+	tray         []job
 	waitingBytes int
 	seats        []seat
 	busy         int  // seats
@@ -99,11 +100,12 @@ func (d *desk) take(s *seat) bool {
 		}
 		d.jobReady.Wait()
 	}
-	for i, j := range d.waiting[:min(len(d.waiting), d.size)] {
+	for i := range min(len(d.waiting), d.size) {
+		j := &d.waiting[i]
 		if i > 0 && (j.gap != nil || s.jobs[0].gap != nil) {
 			break
 		}
-		s.jobs = append(s.jobs, j)
+		s.jobs = append(s.jobs, *j)
 		d.waitingBytes -= len(j.Payload)
 	}
 	clear(d.waiting[:len(s.jobs)])
@@ -204,8 +206,9 @@ func (d *desk) add(c store.Claimed) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.arriving = 0
+	d.makeSpace(len(c.Deliveries) + 1)
 	if c.Gap != nil {
-		d.waiting = append(d.waiting, job{&store.Delivery{ID: store.ReportID}, c.Gap, at})
+		d.waiting = append(d.waiting, job{store.Delivery{ID: store.ReportID}, c.Gap, at})
 	}
 	for i := range c.Deliveries {
 		switch delivery := &c.Deliveries[i]; {
@@ -214,16 +217,31 @@ func (d *desk) add(c store.Claimed) {
 		case delivery.Err != nil:
 			d.conclude(store.Outcome{ID: delivery.ID, Verdict: store.Dead, Error: delivery.Err.Error()})
 		default:
-			d.waiting = append(d.waiting, job{Delivery: delivery, claimed: at})
+			d.waiting = append(d.waiting, job{Delivery: *delivery, claimed: at})
 			d.waitingBytes += len(delivery.Payload)
 		}
 	}
+	clear(c.Deliveries) // the store keeps the slice, and must not keep the payloads
 	if len(d.waiting) > 0 {
 		d.jobReady.Signal()
 	}
 }
 
+// makeSpace lets n more jobs wait. Taking moves the waiting jobs along the tray,
+// so it moves them back to its start.
+func (d *desk) makeSpace(n int) {
+	if cap(d.waiting)-len(d.waiting) >= n {
+		return
+	}
+	if need := len(d.waiting) + n; need > len(d.tray) {
+		d.tray = make([]job, 2*need)
+	}
+	d.waiting = d.tray[:copy(d.tray, d.waiting)]
+	clear(d.tray[len(d.waiting):])
+}
+
 func (d *desk) dropWaiting() {
+	clear(d.waiting)
 	d.waiting, d.waitingBytes = nil, 0
 }
 

@@ -24,8 +24,8 @@ func (in *instance) work(s *seat) {
 	var outcomes []store.Outcome
 	conclude := func(err error) {
 		outcomes = outcomes[:0]
-		for i, j := range s.jobs {
-			outcomes = append(outcomes, in.judge(j, batch[i], err, s.ctx.Err() != nil))
+		for i := range s.jobs {
+			outcomes = append(outcomes, in.judge(&s.jobs[i], batch[i], err, s.ctx.Err() != nil))
 		}
 		clear(batch)
 		in.desk.vacate(s, outcomes)
@@ -38,7 +38,8 @@ func (in *instance) work(s *seat) {
 	}()
 	for in.desk.take(s) {
 		batch = batch[:0]
-		for _, j := range s.jobs {
+		for i := range s.jobs {
+			j := &s.jobs[i]
 			batch = append(batch, &Message{
 				ID: j.ID, Payload: j.Payload, Headers: j.Headers, Subject: j.Subject, Key: j.Key,
 				PublishedAt: j.PublishedAt, Attempt: j.attempt(),
@@ -68,10 +69,10 @@ func (in *instance) handle(ctx context.Context, gap *store.Gap, batch []*Message
 	return in.handler(ctx, batch)
 }
 
-func (j job) attempt() int { return j.Failures + j.Crashes + 1 }
+func (j *job) attempt() int { return j.Failures + j.Crashes + 1 }
 
 // judge turns a handler's result into the outcome for one job.
-func (in *instance) judge(j job, m *Message, err error, interrupted bool) store.Outcome {
+func (in *instance) judge(j *job, m *Message, err error, interrupted bool) store.Outcome {
 	if in.listening != nil {
 		in.listening.passed(j.ID)
 	}
@@ -97,7 +98,7 @@ func (in *instance) judge(j job, m *Message, err error, interrupted bool) store.
 	return store.Outcome{ID: j.ID}
 }
 
-func (in *instance) judgeFailure(j job, err error) store.Outcome {
+func (in *instance) judgeFailure(j *job, err error) store.Outcome {
 	outcome := store.Outcome{ID: j.ID}
 	text := fmt.Sprint(err) // unlike err.Error(), survives a nil pointer
 	delay, postponed := result.Find[result.RetryAfter](err)

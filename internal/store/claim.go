@@ -53,8 +53,8 @@ const (
 
 // Claimed is the result of a claim.
 type Claimed struct {
-	Deliveries []Delivery
-	Gap        *Gap // to be settled under ReportID
+	Deliveries []Delivery // overwritten by the next claim
+	Gap        *Gap       // to be settled under ReportID
 	Next       Step
 	Wait       time.Duration // the longest to block or pause
 	Granted    time.Duration // zero if the lease stays as it was
@@ -100,11 +100,9 @@ func (in *Instance) claim(ctx context.Context, demand Demand, block time.Duratio
 	c.At = in.clock.local(now, asked)
 	c.Next, c.Wait, c.Granted, c.Gap = Step(next), millis(wait), millis(granted), parseGap(gap)
 
-	fields := strings.Fields(ids)
-	c.Deliveries = make([]Delivery, len(fields))
-	for i, field := range fields {
-		d := &c.Deliveries[i]
-		d.AtMostOnce = in.atMostOnce
+	c.Deliveries = in.deliveries[:0]
+	for field := range strings.FieldsSeq(ids) {
+		i, d := len(c.Deliveries), Delivery{AtMostOnce: in.atMostOnce}
 		if d.ID, err = strconv.ParseInt(field, 10, 64); err != nil {
 			return Claimed{}, unexpected(err)
 		}
@@ -112,7 +110,9 @@ func (in *Instance) claim(ctx context.Context, demand Demand, block time.Duratio
 			entry, _ := redis.String(attempts[i], nil)
 			_, _ = fmt.Sscan(entry, &d.Failures, &d.Crashes) // a damaged entry counts as none
 		}
+		c.Deliveries = append(c.Deliveries, d)
 	}
+	in.deliveries = c.Deliveries
 	return c, nil
 }
 
@@ -120,10 +120,7 @@ func (in *Instance) claim(ctx context.Context, demand Demand, block time.Duratio
 // them outside the script, where Lua need not copy them.
 func (in *Instance) Read(ctx context.Context, c *Claimed) (err error) {
 	if len(c.values) < len(c.Deliveries) {
-		keys := make([]any, len(c.Deliveries))
-		for i := range keys {
-			keys[i] = in.store.messageKey(c.Deliveries[i].ID)
-		}
+		keys := in.messageKeys(c.Deliveries)
 		c.values, err = redis.Values(in.claiming.try(ctx, func(ctx context.Context, conn *link.Conn) (any, error) {
 			return do(ctx, conn, link.Allowance{Bytes: c.bytes}, link.Command{Name: "MGET", Args: keys})
 		}))
@@ -140,6 +137,22 @@ func (in *Instance) Read(ctx context.Context, c *Claimed) (err error) {
 		}
 	}
 	return nil
+}
+
+// messageKeys overwrites the keys of its last call, which saves two allocations
+// for each.
+func (in *Instance) messageKeys(deliveries []Delivery) []any {
+	for len(in.keys) < len(deliveries) {
+		in.keys = append(in.keys, []byte(in.store.prefix+"message:"))
+	}
+	stem := len(in.store.prefix) + len("message:")
+	for i := range deliveries {
+		old := in.keys[i].([]byte)
+		if key := strconv.AppendInt(old[:stem], deliveries[i].ID, 10); len(key) != len(old) {
+			in.keys[i] = key
+		}
+	}
+	return in.keys[:len(deliveries)]
 }
 
 func (s *Store) messageKey(id int64) string { return s.prefix + "message:" + strconv.FormatInt(id, 10) }

@@ -33,6 +33,8 @@ type Instance struct {
 	atMostOnce bool
 	unadopted  string // an ID that it popped, and that Redis may not have recorded
 	clock      clock
+	deliveries []Delivery // kept for their memory
+	keys       []any      // likewise
 
 	settling line
 	settled  int64

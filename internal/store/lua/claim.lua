@@ -53,7 +53,7 @@ if suspect and call('SISMEMBER', held, suspect) == 0 then
   suspect = false
 end
 
-local ids, after, timer = {}, 'block', queue.due
+local ids, after, timer, text = {}, 'block', queue.due, nil
 if ARGV[9] ~= '' then
   ids, after = onlyIDs({ARGV[9]}), 'claim'
 elseif paused or job then
@@ -71,7 +71,7 @@ elseif troubled or limited or rules.ordered then
 else
   local popped = checked('LPOP', ready, ARGV[6]) or ids
   if #popped == room and call('LLEN', ready) > 0 then after = 'claim' end
-  ids = onlyIDs(popped)
+  ids, text = onlyIDs(popped)
 end
 
 -- If any may be large, weigh them and put back those that do not fit.
@@ -81,7 +81,7 @@ for i = 1, heavy and #ids or 0 do
   local size = tonumber(redis.pcall('STRLEN', prefix .. 'message:' .. ids[i])) or 0
   if i > 1 and bytes + size > byteRoom then
     for j = #ids, i, -1 do call('LPUSH', ready, table.remove(ids, j)) end
-    after = 'claim'
+    after, text = 'claim', nil
     break
   end
   bytes = bytes + size
@@ -125,7 +125,7 @@ end
 local granted = holding > 0 and 0 or extendLease(name, instance, lease, #ids > 0 or reporter == instance)
 
 return {
-  table.concat(ids, ' '), entries, values, bytes, taken,
+  text or table.concat(ids, ' '), entries, values, bytes, taken,
   after, math.max(0, math.min(timer - now, IDLE_WAIT)),
   granted, now,
   lapsed and 1 or 0,

@@ -33,7 +33,7 @@ end
 local function takeAny(name)
   local step = SLICE / 2
   local ids = checked('LPOP', prefix .. 'ready:' .. name, int(step)) or checked('LPOP', prefix .. 'kept:' .. name, int(step))
-  if ids then return onlyIDs(ids) end
+  if ids then return (onlyIDs(ids)) end
   for _, kind in ipairs({'retry:', 'suspects:', 'parked:', 'dead:'}) do
     ids = checked('ZRANGE', prefix .. kind .. name, '0', int(step - 1))
     if #ids > 0 then
