@@ -18,6 +18,7 @@ type natsStream struct {
 	js         jetstream.JetStream
 	consumers  map[string]jetstream.Consumer
 	workers    int
+	prefetch   int
 }
 
 func openJetStream(ctx context.Context, _ string, w workload) (system, error) {
@@ -26,6 +27,8 @@ func openJetStream(ctx context.Context, _ string, w workload) (system, error) {
 		return nil, err
 	}
 	n := &natsStream{stopServer: stop, consumers: map[string]jetstream.Consumer{}, workers: w.workers}
+	// The default, unless large payloads would have the server cut off a "slow consumer".
+	n.prefetch = min(jetstream.DefaultMaxMessages, 8<<20/w.payloadSize)
 	if err := n.prepare(ctx, url, w); err != nil {
 		n.close()
 		return nil, err
@@ -66,7 +69,7 @@ func (n *natsStream) consume(ctx context.Context, name string, handle func([]byt
 		case messages <- m:
 		case <-ctx.Done():
 		}
-	})
+	}, jetstream.PullMaxMessages(n.prefetch))
 	if err != nil {
 		return err
 	}

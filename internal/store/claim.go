@@ -13,7 +13,7 @@ import (
 )
 
 // MaxClaim is the most messages that one Claim takes.
-const MaxClaim = 512
+const MaxClaim = 1000
 
 var claimScript = newScript("claim")
 
