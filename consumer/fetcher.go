@@ -2,6 +2,7 @@ package consumer
 
 import (
 	"context"
+	"runtime"
 	"time"
 
 	"github.com/fanlist/fanlist/internal/link"
@@ -78,6 +79,9 @@ func (s *session) claim(ctx context.Context, want store.Demand, block time.Durat
 		}
 	}
 	s.desk.add(claimed)
+	if claimed.Next == store.StepBlock && len(claimed.Deliveries) > 0 {
+		runtime.Gosched() // the handler should not wait for the next request to be sent
+	}
 	if claimed.Lapsed {
 		s.lapseSeen.raise()
 	}

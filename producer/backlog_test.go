@@ -1,7 +1,6 @@
 package producer_test
 
 import (
-	"bytes"
 	"errors"
 	"slices"
 	"strconv"
@@ -30,9 +29,6 @@ func publishTogether(t *testing.T, url string, calls [][]producer.Message) []res
 	proxy := testredis.NewProxy(t, url)
 	p := producer.New(testkit.Attach(t, proxy.URL()))
 	ctx := testkit.Context(t)
-	ran := func(r testredis.Request) bool {
-		return publishRequest(r) && !bytes.Contains(r.Reply, []byte("NOSCRIPT"))
-	}
 	held := proxy.HoldReply(ran)
 	lead := publishAsync(ctx, p, []byte("lead"))
 	held.Wait()

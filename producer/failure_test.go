@@ -18,6 +18,10 @@ import (
 
 var publishRequest = testredis.Named("publish")
 
+func ran(r testredis.Request) bool {
+	return publishRequest(r) && !strings.Contains(string(r.Reply), "NOSCRIPT")
+}
+
 // publishAsync returns the channel on which the call's error will arrive.
 func publishAsync(ctx context.Context, p *producer.Producer, payload []byte) <-chan error {
 	result := make(chan error, 1)

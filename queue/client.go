@@ -30,7 +30,7 @@ func Prefix(prefix string) Option {
 }
 
 // PoolSize limits the pooled connections to each server. The default is 16; a
-// busy queue's publishes use one. Each running consumer instance has two more
+// busy queue's publishes use two. Each running consumer instance has two more
 // of its own, so that handlers cannot starve its lease.
 func PoolSize(n int) Option {
 	return func(o *options) error {
