@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"time"
 
 	"github.com/hibiken/asynq"
 )
@@ -31,7 +32,10 @@ func (a *asynqQueues) publish(ctx context.Context, payloads [][]byte) error {
 }
 
 func (a *asynqQueues) consume(ctx context.Context, name string, handle func([]byte)) error {
-	server := asynq.NewServer(a.redis, asynq.Config{Concurrency: a.workers, Queues: map[string]int{name: 1}, LogLevel: asynq.ErrorLevel})
+	server := asynq.NewServer(a.redis, asynq.Config{
+		Concurrency: a.workers, Queues: map[string]int{name: 1}, LogLevel: asynq.ErrorLevel,
+		TaskCheckInterval: 10 * time.Millisecond, // by default an empty queue is left for a second
+	})
 	err := server.Start(asynq.HandlerFunc(func(_ context.Context, task *asynq.Task) error {
 		handle(task.Payload())
 		return nil

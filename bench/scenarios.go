@@ -46,7 +46,7 @@ var (
 
 	everyPeer = []peer{fanlistPlain, fanlistBatched, streamsPlain, streamsBatched, asynqTasks, jetStream}
 	unbatched = []peer{fanlistPlain, streamsPlain, asynqTasks, jetStream}
-	pushing   = []peer{fanlistPlain, streamsPlain, jetStream} // asynq polls, once a second for each consumer
+	pushing   = []peer{fanlistPlain, streamsPlain, jetStream} // 1,000 asynq servers would only poll
 )
 
 var scenarios = []scenario{
@@ -62,7 +62,7 @@ var scenarios = []scenario{
 		[]peer{fanlistPlain, {"ordered, 1,000 keys", openOrdered(1000), 1, 1}, {"ordered, 10 keys", openOrdered(10), 1, 0.2}},
 		twoPhases,
 	},
-	{"latency when idle", usual(func(w *workload) { w.pattern, w.messages = oneByOne, 1000 }), pushing, latencies},
+	{"latency when idle", usual(func(w *workload) { w.pattern, w.messages = oneByOne, 1000 }), unbatched, latencies},
 	{
 		"backlog", usual(func(*workload) {}),
 		[]peer{{"fanlist, 100,000", openFanlist, 1, 1}, {"fanlist, 1,000,000", openFanlist, 1, 10}},

@@ -143,8 +143,8 @@ func drain(ctx context.Context, s system, tallies []*tally, meanwhile func(conte
 		if err := meanwhile(ctx); err != nil {
 			return err
 		}
-		err := awaitSettled(ctx, s, tallies)
-		elapsed = time.Since(start)
+		settled, err := awaitSettled(ctx, s, tallies)
+		elapsed = settled.Sub(start)
 		return err
 	})
 	if err := group.Wait(); err != nil {
@@ -158,19 +158,21 @@ func drain(ctx context.Context, s system, tallies []*tally, meanwhile func(conte
 	return elapsed, nil
 }
 
-func awaitSettled(ctx context.Context, s system, tallies []*tally) error {
+// awaitSettled leaves out the time of its last question, which differs by peer.
+func awaitSettled(ctx context.Context, s system, tallies []*tally) (time.Time, error) {
 	for _, t := range tallies {
 		select {
 		case <-t.full:
 		case <-ctx.Done():
-			return fmt.Errorf("%s got %d of %d messages: %w", t.consumer, t.total.Load(), len(t.seen), ctx.Err())
+			return time.Time{}, fmt.Errorf("%s got %d of %d messages: %w", t.consumer, t.total.Load(), len(t.seen), ctx.Err())
 		}
 	}
 	for ctx.Err() == nil {
+		asked := time.Now()
 		if left, err := s.unacknowledged(ctx); err != nil || left == 0 {
-			return err
+			return asked, err
 		}
 		time.Sleep(time.Millisecond)
 	}
-	return ctx.Err()
+	return time.Time{}, ctx.Err()
 }

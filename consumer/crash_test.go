@@ -178,3 +178,36 @@ func TestInstanceThatLostItsLeaseCannotSettle(t *testing.T) {
 		})
 	}
 }
+
+func TestFullPrefetchOfALapsedInstanceComesBackInOrder(t *testing.T) {
+	testkit.OnBoth(t, func(t *testing.T, url string) {
+		q := testkit.Open(t, url, "billing")
+		payloads := testkit.Numbered(1300)
+		held := []any{testkit.KeyPrefix + "held:billing:lapsed"}
+		for _, id := range testkit.Publish(t, q, payloads...) {
+			held = append(held, id)
+		}
+		testredis.Do(t, url, "DEL", testkit.KeyPrefix+"ready:billing")
+		testredis.Do(t, url, "SADD", held...)
+		testredis.Do(t, url, "ZADD", testkit.KeyPrefix+"instances:billing", 1, "lapsed")
+
+		var inbox testkit.Inbox
+		testkit.Consume(t, q, "billing", inbox.Handle, consumer.Workers(1))
+
+		inbox.Wait(t, len(payloads))
+		testkit.Equal(t, "payloads", inbox.Payloads(), payloads)
+	})
+}
+
+func TestWorkerCanStartAndDrainAFullRedis(t *testing.T) {
+	t.Parallel()
+	server := testredis.Start(t)
+	testkit.Publish(t, testkit.Open(t, server.URL(), "billing"), "a")
+	server.Do("CONFIG", "SET", "maxmemory", "1")
+
+	q := testkit.Attach(t, server.URL())
+	testkit.Must(t, q.Configure(t.Context(), queue.TTL(time.Hour)))
+	testkit.Must(t, q.Register("billing"))
+
+	testkit.Equal(t, "payloads", testkit.Drain(t, q, "billing").Payloads(), []string{"a"})
+}

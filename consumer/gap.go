@@ -26,8 +26,7 @@ const (
 	Dropped GapReason = "dropped" // the backlog was at its cap
 
 	// Abandoned messages of an at-most-once consumer were taken before a crash or
-	// a lost connection, and
-	// may or may not have been handled.
+	// a lost connection, and may or may not have been handled.
 	Abandoned GapReason = "abandoned"
 
 	// For these two, nobody knows which messages were meant for the consumer,

@@ -7,7 +7,7 @@ import (
 	"github.com/fanlist/fanlist/internal/store"
 )
 
-// PreviewBytes is how much of each payload a listing has.
+// PreviewBytes is how much of each payload a listing has: 1,024 bytes.
 const PreviewBytes = store.PreviewBytes
 
 // Message is a stored message, as an operator sees it.

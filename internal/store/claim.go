@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"strconv"
@@ -12,8 +13,14 @@ import (
 	"github.com/fanlist/fanlist/internal/link"
 )
 
-// MaxClaim is the most messages that one Claim takes.
-const MaxClaim = 1000
+const (
+	// MaxClaim is the most messages that one Claim takes.
+	MaxClaim = 1000
+
+	// unweighedBytes is LARGE in the scripts. MaxClaim payloads of this size must
+	// fit what an instance may prefetch.
+	unweighedBytes = 8 << 10
+)
 
 var claimScript = newScript("claim")
 
@@ -121,8 +128,9 @@ func (in *Instance) claim(ctx context.Context, demand Demand, block time.Duratio
 func (in *Instance) Read(ctx context.Context, c *Claimed) (err error) {
 	if len(c.values) < len(c.Deliveries) {
 		keys := in.messageKeys(c.Deliveries)
+		allow := link.Allowance{Bytes: cmp.Or(c.bytes, len(keys)*unweighedBytes)}
 		c.values, err = redis.Values(in.claiming.try(ctx, func(ctx context.Context, conn *link.Conn) (any, error) {
-			return do(ctx, conn, link.Allowance{Bytes: c.bytes}, link.Command{Name: "MGET", Args: keys})
+			return do(ctx, conn, allow, link.Command{Name: "MGET", Args: keys})
 		}))
 		if err != nil {
 			return err

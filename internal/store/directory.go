@@ -53,7 +53,11 @@ func (c *Client) Queues(ctx context.Context, after string, limit int) ([]string,
 
 func (s *Store) enlist(ctx context.Context) error {
 	directory := s.client.directory()
-	if _, err := s.persist(ctx, directory, command("ZADD", directory, 0, s.name)); err != nil {
+	score, err := s.persist(ctx, directory, command("ZSCORE", directory, s.name))
+	if err == nil && score == nil { // a full Redis refuses even a ZADD that changes nothing
+		_, err = s.persist(ctx, directory, command("ZADD", directory, 0, s.name))
+	}
+	if err != nil {
 		return fmt.Errorf("list the queue in %s: %w", directory, err)
 	}
 	return nil

@@ -113,7 +113,7 @@ func (f facts) replicas() opinion {
 }
 
 func (f facts) memory() opinion {
-	const advice = "Raise maxmemory, drain or unregister the consumers that are behind, or shorten the retention."
+	const advice = "Raise maxmemory, or drain, purge or unregister the consumers that are behind. A shorter retention helps from then on."
 	if f["used_memory"] == "" || f["maxmemory"] == "" {
 		return untold("its memory use", "+info", "used_memory is well below maxmemory")
 	}

@@ -5,7 +5,9 @@
 
 local last = checked('GET', prefix .. 'nextid') or '0'
 local entries = checked('LLEN', prefix .. 'history')
-if not queue.exists then
+if queue.exists then
+  allowWhenFull() -- a worker that configures as it starts must be able to drain
+else
   call('HSET', KEYS[1], 'format', int(FORMAT), 'epoch', ARGV[2], 'ttl', ARGV[3], 'dedup', ARGV[4])
 end
 if #ARGV > 4 then call('HSET', KEYS[1], unpack(ARGV, 5)) end

@@ -31,7 +31,9 @@ local function recover(victim)
   local atMostOnce = readRules(name).at_most_once
   revoke(name, victim)
   local isolated = call('HGET', state, 'suspect:' .. victim)
-  local ids, back, counted = call('SPOP', held, int(SLICE)), {}, {}
+  -- Only one step is put back in order, so it is more than prefetching can hold.
+  local step = atMostOnce and SLICE or 4 * SLICE
+  local ids, back, counted = call('SPOP', held, int(step)), {}, {}
   if atMostOnce then
     miss(name, ids, 'abandoned')
     ids = {}
@@ -48,7 +50,7 @@ local function recover(victim)
   end
   sliced('HSET', attempts, counted)
   requeue(name, back)
-  if count <= SLICE then dismiss(name, victim) end
+  if count <= step then dismiss(name, victim) end
   wake(name)
 end
 

@@ -1,7 +1,7 @@
 --include refs
 -- What both ways of publishing share.
 
-local LARGE = 16384 -- bytes from which a claim weighs a payload before taking it
+local LARGE = 8192 -- bytes from which a claim weighs a payload before taking it
 
 -- firstID returns the next ID without issuing it, and checks that references can
 -- be counted for that many messages.
