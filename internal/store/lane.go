@@ -69,8 +69,12 @@ func (l *lane) submit(ctx context.Context, c *call) error {
 	var limited bool
 	c.deadline, limited = deadlineOf(ctx)
 	c.done = make(chan struct{})
-	if !l.enqueue(c) {
-		return notPublished(ErrClosed)
+	lone, err := l.enqueue(c)
+	if err != nil {
+		return err
+	}
+	if lone != nil {
+		return l.sendLone(ctx, c, lone)
 	}
 
 	var timeout <-chan time.Time
@@ -89,21 +93,47 @@ func (l *lane) submit(ctx context.Context, c *call) error {
 	}
 }
 
-func (l *lane) enqueue(c *call) bool {
+// enqueue returns a shipment if the caller is to send it: on an idle lane that
+// saves two switches of goroutine. The wait for replicas cannot always be cut
+// short, so it is never left to a caller.
+func (l *lane) enqueue(c *call) (*shipment, error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.store.life.Err() != nil {
-		return false
+		return nil, notPublished(ErrClosed)
 	}
 	l.queued, l.messages = append(l.queued, c), l.messages+len(c.bodies)
 	for i := range l.senders {
 		if s := &l.senders[i]; !s.running && s.mayStart() {
 			s.running = true
-			l.sending.Go(s.run)
+			if len(l.queued) == 1 && !s.partner.running && l.durability.Replicas == 0 {
+				l.sending.Add(1)
+				return s.load(), nil
+			}
+			l.sending.Go(func() { s.run(0) })
 			break
 		}
 	}
-	return true
+	return nil, nil
+}
+
+// sendLone sends a shipment of one call, and leaves what follows to a goroutine.
+func (l *lane) sendLone(ctx context.Context, c *call, lone *shipment) error {
+	defer l.sending.Done()
+	ctx, cancel := context.WithDeadline(ctx, c.deadline)
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { _ = l.abandon(c, ctx.Err()) })()
+
+	s := c.sender
+	upkeepSteps := s.deliver(lone)
+
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s.group, s.interrupt = nil, nil
+	if s.running = upkeepSteps > 0 || s.mayStart(); s.running {
+		l.sending.Go(func() { s.run(upkeepSteps) })
+	}
+	return c.err
 }
 
 // take removes the calls for one request from the queue.

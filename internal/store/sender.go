@@ -26,7 +26,7 @@ type sender struct {
 	ticket  ticket // belongs to its goroutine, or to the partner's while that fences it
 
 	// These are guarded by the lane's mutex.
-	running   bool               // it has a goroutine
+	running   bool               // a goroutine or a caller is sending for it
 	adrift    bool               // Redis may yet get a call that was given up on
 	group     []*call            // in the request being sent
 	interrupt context.CancelFunc // ends that request
@@ -41,45 +41,59 @@ func (s *sender) mayStart() bool {
 	return l.messages >= overlapMessages && l.trouble == nil && !s.adrift && !s.partner.adrift
 }
 
-func (s *sender) run() {
+// shipment is a request that a sender has taken on.
+type shipment struct {
+	ctx      context.Context
+	cancel   context.CancelFunc
+	deadline time.Time // the latest of its calls'
+	fence    bool      // the partner is adrift
+}
+
+// run does the upkeep that is due and the next request, for as long as it may.
+func (s *sender) run(upkeepSteps int) {
 	store := s.lane.store
 	for {
-		group, fence := s.next()
-		if group == nil {
-			return
-		}
 		// If a step fails, the next publish is asked again.
-		for steps, more := s.deliver(group, fence), true; steps > 0 && more; steps-- {
+		for more := true; upkeepSteps > 0 && more; upkeepSteps-- {
 			more, _ = redis.Bool(store.client.try(store.life, store.meta, store.upkeep))
 		}
+		next := s.next()
+		if next == nil {
+			return
+		}
+		upkeepSteps = s.deliver(next)
 	}
 }
 
-// next takes the calls for one request, or ends the goroutine's turn.
-func (s *sender) next() (group []*call, fence bool) {
+func (s *sender) next() *shipment {
 	s.lane.mu.Lock()
 	defer s.lane.mu.Unlock()
 	s.group, s.interrupt = nil, nil
-	if s.running = s.mayStart(); s.running {
-		s.group = s.lane.take()
+	if s.running = s.mayStart(); !s.running {
+		return nil
 	}
-	for _, c := range s.group {
-		c.sender = s
-	}
-	return s.group, s.partner.adrift
+	return s.load()
 }
 
-// deliver sends a group until every call in it is finished. It returns how many
-// steps of upkeep keep pace with what it published.
-func (s *sender) deliver(group []*call, fence bool) (upkeepSteps int) {
-	store := s.lane.store
-	s.ticket.next(slices.MaxFunc(group, func(a, b *call) int { return a.deadline.Compare(b.deadline) }).deadline)
+// load takes calls from the queue. The lane's mutex is held.
+func (s *sender) load() *shipment {
+	sh := &shipment{fence: s.partner.adrift}
+	sh.ctx, sh.cancel = context.WithCancel(s.lane.store.life)
+	s.group, s.interrupt = s.lane.take(), sh.cancel
+	for _, c := range s.group {
+		if c.sender = s; c.deadline.After(sh.deadline) {
+			sh.deadline = c.deadline
+		}
+	}
+	return sh
+}
 
-	ctx, cancel := context.WithCancel(store.life)
-	defer cancel()
-	s.lane.mu.Lock()
-	s.interrupt = cancel
-	s.lane.mu.Unlock()
+// deliver sends the group until every call in it is finished. It returns how
+// many steps of upkeep keep pace with what it published.
+func (s *sender) deliver(sh *shipment) (upkeepSteps int) {
+	defer sh.cancel()
+	ctx, store := sh.ctx, s.lane.store
+	s.ticket.next(sh.deadline)
 
 	var backoff link.Backoff
 	inDoubt := false
@@ -87,13 +101,13 @@ func (s *sender) deliver(group []*call, fence bool) (upkeepSteps int) {
 		var reply publishReply
 		sent := false
 		_, err := store.client.try(ctx, store.meta, func(ctx context.Context, conn *link.Conn) (_ any, err error) {
-			if fence {
+			if sh.fence {
 				if err := s.fencePartner(ctx, conn); err != nil {
 					return nil, err
 				}
-				fence = false
+				sh.fence = false
 			}
-			if group = s.commit(inDoubt); len(group) > 0 {
+			if group := s.commit(inDoubt); len(group) > 0 {
 				sent = true
 				reply, err = s.publish(ctx, conn, group)
 			}
