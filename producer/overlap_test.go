@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gomodule/redigo/redis"
 
@@ -72,4 +73,18 @@ func TestAbandonedCallCannotArriveAfterTheNext(t *testing.T) {
 		}
 		testkit.Equal(t, "payloads", testkit.Drain(t, q, "billing").Payloads(), []string{"first", "next"})
 	})
+}
+
+func TestCallDoesNotGiveUpBeforeItsContextEnds(t *testing.T) {
+	t.Parallel()
+	proxy := testredis.NewProxy(t, testkit.Embedded(t))
+	p := producer.New(testkit.Attach(t, proxy.URL()))
+	proxy.BlackHole()
+	for range 200 {
+		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Millisecond)
+		_, err := p.Publish(ctx, nil)
+		testkit.ErrorIs(t, err, context.DeadlineExceeded)
+		testkit.ErrorIs(t, ctx.Err(), context.DeadlineExceeded)
+		cancel()
+	}
 }

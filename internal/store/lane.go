@@ -120,8 +120,11 @@ func (l *lane) enqueue(c *call) (*shipment, error) {
 // sendLone sends a shipment of one call, and leaves what follows to a goroutine.
 func (l *lane) sendLone(ctx context.Context, c *call, lone *shipment) error {
 	defer l.sending.Done()
-	ctx, cancel := context.WithDeadline(ctx, c.deadline)
-	defer cancel()
+	if _, limited := ctx.Deadline(); !limited { // a second timer could fire before the caller's
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithDeadline(ctx, c.deadline)
+		defer cancel()
+	}
 	defer context.AfterFunc(ctx, func() { _ = l.abandon(c, ctx.Err()) })()
 
 	s := c.sender
