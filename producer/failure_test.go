@@ -111,6 +111,29 @@ func TestUnansweredPublishHasAnUnknownOutcome(t *testing.T) {
 	})
 }
 
+func TestCloseEndsAnUnansweredPublish(t *testing.T) {
+	testkit.OnBoth(t, func(t *testing.T, url string) {
+		q := testkit.Open(t, url, "billing")
+		proxy := testredis.NewProxy(t, url)
+		remote := testkit.Attach(t, proxy.URL())
+		p := producer.New(remote)
+		held := proxy.HoldReply(ran)
+		sent := publishAsync(testkit.Context(t), p, []byte("sent"))
+		held.Wait()
+		behind := publishAsync(testkit.Context(t), p, []byte("behind"))
+
+		testkit.Must(t, remote.Close())
+
+		err := testkit.Receive(t, "the call that was sent", sent)
+		testkit.ErrorIs(t, err, queue.ErrClosed)
+		testkit.ErrorIs(t, err, producer.ErrUnknownOutcome)
+		err = testkit.Receive(t, "the call behind it", behind)
+		testkit.ErrorIs(t, err, queue.ErrClosed)
+		testkit.Equal(t, "the call behind it is in doubt", errors.Is(err, producer.ErrUnknownOutcome), false)
+		testkit.Equal(t, "payloads", testkit.Drain(t, q, "billing").Payloads(), []string{"sent"})
+	})
+}
+
 func TestPublishThatNeverLeftHasAKnownOutcome(t *testing.T) {
 	t.Parallel()
 	server := testredis.Start(t, "--appendonly", "yes", "--appendfsync", "always")

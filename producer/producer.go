@@ -5,7 +5,7 @@
 //
 // A publish reaches every registered consumer or none. A Producer is safe for
 // concurrent use, and concurrent calls share round trips to Redis; a lone call
-// waits for nothing.
+// is sent at once.
 //
 // After a connection error a publish is sent again, without ever being
 // published twice, until its context ends, or for 10 seconds if the context has
@@ -22,11 +22,11 @@ import (
 	"github.com/fanlist/fanlist/queue"
 )
 
-const (
-	// MaxBatch is the most messages in one PublishBatch. Their payloads may
-	// have 256 MiB together.
-	MaxBatch = 10_000
+// MaxBatch is the most messages in one PublishBatch. Their payloads may have
+// 256 MiB together.
+const MaxBatch = 10_000
 
+const (
 	maxBatchBytes     = 256 << 20
 	maxReplicas       = 1000
 	defaultMaxPayload = 16 << 20
@@ -115,6 +115,9 @@ func New(q *queue.Queue, opts ...Option) *Producer {
 func (p *Producer) Publish(ctx context.Context, payload []byte, opts ...MessageOption) (int64, error) {
 	m := Message{Payload: payload}
 	for _, opt := range opts {
+		if opt == nil {
+			return 0, store.Invalid("an option is nil")
+		}
 		opt(&m)
 	}
 	ids, err := p.PublishBatch(ctx, []Message{m})

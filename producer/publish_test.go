@@ -141,6 +141,8 @@ func TestNegativePayloadLimitIsRefused(t *testing.T) {
 	q := testkit.Open(t, testkit.Embedded(t), "billing")
 	_, err := producer.New(q, producer.MaxPayload(-1)).Publish(t.Context(), nil)
 	testkit.ErrorIs(t, err, queue.ErrInvalid)
+	_, err = producer.New(q).Publish(t.Context(), nil, nil)
+	testkit.ErrorIs(t, err, queue.ErrInvalid)
 }
 
 func TestRefusedBatchPublishesNothing(t *testing.T) {
