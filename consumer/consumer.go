@@ -26,8 +26,8 @@
 // Messages that were held in two crashes go to each instance one at a time, and
 // after three they run with nothing beside them. Only a crash in that isolation
 // can make a dead letter, so a message that kills its process takes no other
-// message with it. One instance claims nothing until its running handlers have
-// finished, to make room for such a run.
+// message with it. To make room for such a run, one instance stops claiming until
+// its running handlers have finished.
 package consumer
 
 import (

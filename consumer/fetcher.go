@@ -88,7 +88,7 @@ func (s *session) claim(ctx context.Context, want store.Demand, block time.Durat
 	switch {
 	case claimed.Busy:
 		claimed.Next = store.StepClaim
-		_, err = s.redis.JobStep(ctx)
+		err = s.redis.JobStep(ctx)
 	case claimed.UpkeepDue:
 		err = s.upkeep(ctx, &claimed)
 	}

@@ -30,7 +30,7 @@ const (
 	Abandoned GapReason = "abandoned"
 
 	// For these two, nobody knows which messages were meant for the consumer,
-	// so Count is an estimate, and is not added to its Missed.
+	// so Count is an estimate, and is not added to queue.ConsumerStats.Missed.
 	NotKept      GapReason = "not-kept"     // its start is older than the history
 	Disconnected GapReason = "disconnected" // a listener was away for longer than its lease
 )

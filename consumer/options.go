@@ -11,8 +11,9 @@ import (
 	"github.com/fanlist/fanlist/internal/store"
 )
 
-// An Option adjusts a Consumer. Options belong to the instance and are not
-// stored in Redis.
+// An Option adjusts a Consumer or a Listener; Subjects and Buffer are only for a
+// Listener. Options belong to the instance. The settings that all instances
+// share are given to queue.Queue.Register.
 type Option func(*options) error
 
 type options struct {

@@ -26,5 +26,5 @@
 // out connection errors until its context ends, or for 10 seconds if the
 // context has no deadline.
 //
-// Every type here is safe for concurrent use.
+// A Queue and a Client are safe for concurrent use.
 package queue

@@ -67,9 +67,9 @@ func Ordered(ordered bool) ConsumerOption {
 	}
 }
 
-// AtMostOnce lets any Redis client serve the consumer, by BLPOP on its list.
-// No message is delivered twice: in Go a failure is a dead letter at once, and
-// what a crashed instance held becomes a gap. Its payloads stay until their TTL.
+// AtMostOnce has no message delivered twice: a failure is a dead letter at once,
+// and what a crashed instance held becomes a gap. Any Redis client can serve such
+// a consumer, by BLPOP on its list. Its payloads stay until their TTL.
 //
 // It cannot be changed later or go with Ordered, MaxInFlight, RateLimit or
 // StartAt, and the consumer cannot be paused or rewound.
@@ -83,6 +83,7 @@ func AtMostOnce() ConsumerOption {
 // Overflow is what a publish does when a consumer's backlog is at its cap.
 type Overflow string
 
+// The choices for MaxBacklog.
 const (
 	// Reject refuses the whole publish with producer.ErrBacklogFull.
 	Reject Overflow = "reject"

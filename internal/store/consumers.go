@@ -13,8 +13,8 @@ import (
 	"github.com/google/uuid"
 )
 
-// MaxConsumers keeps a publish short, and a reference count within 2 bytes.
-const MaxConsumers = 10_000
+// maxConsumers keeps a publish short, and a reference count within 2 bytes.
+const maxConsumers = 10_000
 
 var (
 	registerScript   = newScript("register")
@@ -98,7 +98,7 @@ func (s *Store) Ensure(ctx context.Context, name string, rules Rules) (Rules, er
 	for {
 		var done bool
 		var stored string
-		err := scan(s.run(ctx, registerScript, name, rules.encode(), MaxConsumers, rules.Start.kind, rules.Start.value))(&done, &stored)
+		err := scan(s.run(ctx, registerScript, name, rules.encode(), maxConsumers, rules.Start.kind, rules.Start.value))(&done, &stored)
 		switch {
 		case done:
 			return decodeRules(stored)

@@ -24,7 +24,7 @@ func (c *Client) exists(ctx context.Context, queue string) (bool, error) {
 
 // Queues returns up to limit names that sort after the given one.
 func (c *Client) Queues(ctx context.Context, after string, limit int) ([]string, error) {
-	if err := CheckCount("the limit", limit, 1, MaxPage); err != nil {
+	if err := checkLimit(limit); err != nil {
 		return nil, err
 	}
 	var queues []string

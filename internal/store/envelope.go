@@ -10,8 +10,8 @@ import (
 	"unicode/utf8"
 )
 
-// MaxHeaderBytes limits the names and values of one message's headers.
-const MaxHeaderBytes = 64 << 10
+// maxHeaderBytes limits the names and values of one message's headers.
+const maxHeaderBytes = 64 << 10
 
 // A stored message is one header line and then the payload:
 //
@@ -50,8 +50,8 @@ func encodeHeaders(headers map[string]string) ([]byte, error) {
 	}
 	size := 0
 	for name, value := range headers {
-		if size += len(name) + len(value); size > MaxHeaderBytes {
-			return nil, TooLarge("the headers exceed the limit of %d bytes", MaxHeaderBytes)
+		if size += len(name) + len(value); size > maxHeaderBytes {
+			return nil, TooLarge("the headers exceed the limit of %d bytes", maxHeaderBytes)
 		}
 		if !utf8.ValidString(name) || !utf8.ValidString(value) {
 			return nil, Invalid("header %.100q is not valid UTF-8", name)

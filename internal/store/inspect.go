@@ -21,7 +21,7 @@ const (
 	PreviewBytes = 1024
 
 	usualHeader   = 1024
-	longestHeader = 16 * MaxHeaderBytes // JSON's escapes and punctuation included
+	longestHeader = 16 * maxHeaderBytes // JSON's escapes and punctuation included
 )
 
 var (
@@ -46,9 +46,11 @@ type Letter struct {
 	DiedAt   time.Time
 }
 
+func checkLimit(limit int) error { return CheckCount("the limit", limit, 1, MaxPage) }
+
 // Peek lists a consumer's ready messages.
 func (s *Store) Peek(ctx context.Context, name string, offset, limit int) ([]Stored, error) {
-	if err := CheckCount("the limit", limit, 1, MaxPage); err != nil {
+	if err := checkLimit(limit); err != nil {
 		return nil, err
 	}
 	if err := CheckCount("the offset", offset, 0, math.MaxInt32); err != nil {
@@ -63,7 +65,7 @@ func (s *Store) Peek(ctx context.Context, name string, offset, limit int) ([]Sto
 
 // Letters lists the dead letters after an ID.
 func (s *Store) Letters(ctx context.Context, name string, after int64, limit int) ([]Letter, error) {
-	if err := CheckCount("the limit", limit, 1, MaxPage); err != nil {
+	if err := checkLimit(limit); err != nil {
 		return nil, err
 	}
 	return s.letters(ctx, name, "("+strconv.FormatInt(after, 10), "+inf", limit)

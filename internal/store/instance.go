@@ -138,10 +138,10 @@ func (in *Instance) Upkeep(ctx context.Context) (more bool, err error) {
 }
 
 // JobStep does one step of the purge or replay that keeps the consumer from
-// claiming, and reports whether that is over.
-func (in *Instance) JobStep(ctx context.Context) (done bool, err error) {
-	err = scan(in.claiming.eval(ctx, request{script: jobScript, args: []any{in.consumer}}))(&done)
-	return done, err
+// claiming.
+func (in *Instance) JobStep(ctx context.Context) error {
+	_, err := in.claiming.eval(ctx, request{script: jobScript, args: []any{in.consumer}})
+	return err
 }
 
 // line is a dedicated connection that is dialled again when it breaks.

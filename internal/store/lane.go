@@ -18,9 +18,9 @@ const (
 	overlapMessages = 32
 )
 
-// lane queues a Store's publishes of one durability. Calls that pile up behind
-// the request in flight go out together as the next one, or beside it if they
-// are many.
+// lane queues a Store's publishes of one durability. A call that finds it idle
+// is sent by its caller. Calls that pile up behind the request in flight go out
+// together as the next one, or beside it if they are many.
 type lane struct {
 	store      *Store
 	durability Durability
@@ -154,6 +154,7 @@ func (l *lane) take() []*call {
 	return group
 }
 
+// abandon ends a call whose caller has stopped waiting, unless it is finished.
 func (l *lane) abandon(c *call, why error) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"hash/crc32"
-	"strings"
 	"time"
 )
 
@@ -48,26 +47,3 @@ func (s *Store) Present(ctx context.Context) (Position, error) {
 
 // Digest returns a short number that tells one name or epoch from another.
 func Digest(text string) int64 { return int64(crc32.ChecksumIEEE([]byte(text))) }
-
-// Matches is lua/lib/subjects.lua for patterns that CheckPatterns has passed.
-// No patterns match everything.
-func Matches(patterns []string, subject string) bool {
-	for _, pattern := range patterns {
-		if matchesPattern(pattern, subject) {
-			return true
-		}
-	}
-	return len(patterns) == 0
-}
-
-func matchesPattern(pattern, subject string) bool {
-	for pattern != "" && subject != "" {
-		var want, got string
-		want, pattern, _ = strings.Cut(pattern, ".")
-		got, subject, _ = strings.Cut(subject, ".")
-		if want != "*" && want != got {
-			return want == ">"
-		}
-	}
-	return pattern == subject
-}

@@ -58,7 +58,7 @@ func appendLua(source *strings.Builder, name string, included map[string]bool) {
 	}
 }
 
-// request is a script with its arguments, and commands to pipeline around it.
+// request is a script with its arguments, and commands to pipeline before it.
 type request struct {
 	script script
 	args   []any

@@ -23,7 +23,7 @@ var fenceScript = newScript("fence")
 type sender struct {
 	lane    *lane
 	partner *sender
-	ticket  ticket // belongs to its goroutine, or to the partner's while that fences it
+	ticket  ticket // belongs to whoever sends for it, or to the partner during a fence
 
 	// These are guarded by the lane's mutex.
 	running   bool               // a goroutine or a caller is sending for it

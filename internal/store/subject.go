@@ -52,3 +52,26 @@ func checkTokens(kind, text string) error {
 	}
 	return nil
 }
+
+// Matches is lua/lib/subjects.lua for patterns that CheckPatterns has passed.
+// No patterns match everything.
+func Matches(patterns []string, subject string) bool {
+	for _, pattern := range patterns {
+		if matchesPattern(pattern, subject) {
+			return true
+		}
+	}
+	return len(patterns) == 0
+}
+
+func matchesPattern(pattern, subject string) bool {
+	for pattern != "" && subject != "" {
+		var want, got string
+		want, pattern, _ = strings.Cut(pattern, ".")
+		got, subject, _ = strings.Cut(subject, ".")
+		if want != "*" && want != got {
+			return want == ">"
+		}
+	}
+	return pattern == subject
+}
