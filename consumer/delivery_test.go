@@ -82,7 +82,10 @@ func TestAcknowledgedMessagesLeaveNothing(t *testing.T) {
 			}
 			sizeOf := map[any]string{"string": "EXISTS", "list": "LLEN", "set": "SCARD", "zset": "ZCARD", "hash": "HLEN"}
 			for _, key := range testredis.Keys(t, url, "*") {
-				entries += testredis.Do(t, url, sizeOf[testredis.Do(t, url, "TYPE", key)], key).(int64)
+				// A stopped instance's last BLPOP can still take a wake-up token, and so its key.
+				if command, exists := sizeOf[testredis.Do(t, url, "TYPE", key)]; exists {
+					entries += testredis.Do(t, url, command, key).(int64)
+				}
 			}
 			return entries
 		}
