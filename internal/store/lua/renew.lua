@@ -31,8 +31,8 @@ local function recover(victim)
   local atMostOnce = readRules(name).at_most_once
   revoke(name, victim)
   local isolated = call('HGET', state, 'suspect:' .. victim)
-  -- Only one step is put back in order, so it is more than prefetching can hold.
-  local step = atMostOnce and SLICE or 4 * SLICE
+  -- Only one step is put back in order, so it is twice the largest claim.
+  local step = atMostOnce and SLICE or 2 * SLICE
   local ids, back, counted = call('SPOP', held, int(step)), {}, {}
   if atMostOnce then
     miss(name, ids, 'abandoned')

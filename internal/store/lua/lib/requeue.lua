@@ -10,7 +10,9 @@ end
 
 -- pushFront puts IDs at the head of a list, lowest first.
 local function pushFront(key, ids)
-  table.sort(ids, function(a, b) return tonumber(a) > tonumber(b) end)
+  local value = {}
+  for _, id in ipairs(ids) do value[id] = tonumber(id) end
+  table.sort(ids, function(a, b) return value[a] > value[b] end)
   sliced('LPUSH', key, ids)
 end
 
