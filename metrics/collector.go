@@ -99,28 +99,15 @@ func (c *collector) queues() ([]string, error) {
 	if len(c.named) > 0 {
 		return c.named, nil
 	}
-	names, err := c.list()
+	ctx, cancel := context.WithTimeout(context.Background(), listTimeout)
+	defer cancel()
+	names, err := store.AllQueues(ctx, c.client.Queues)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if err == nil {
 		c.listed = names
 	}
 	return c.listed, err
-}
-
-func (c *collector) list() ([]string, error) {
-	ctx, cancel := context.WithTimeout(context.Background(), listTimeout)
-	defer cancel()
-	var names []string
-	for after := ""; ; after = names[len(names)-1] {
-		page, err := c.client.Queues(ctx, after, store.MaxPage)
-		if err != nil {
-			return nil, err
-		}
-		if names = append(names, page...); len(page) < store.MaxPage {
-			return names, nil
-		}
-	}
 }
 
 type reading struct {

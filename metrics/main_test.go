@@ -15,9 +15,7 @@ func TestMain(m *testing.M) { testkit.Main(m) }
 // connect returns a client, and creates each queue with the consumer billing.
 func connect(t *testing.T, url string, queues ...string) *queue.Client {
 	t.Helper()
-	client, err := queue.Connect(testkit.Context(t), url)
-	testkit.Must(t, err)
-	t.Cleanup(func() { client.Close() })
+	client := testkit.Connect(t, url)
 	for _, name := range queues {
 		q, err := client.Open(testkit.Context(t), name)
 		testkit.Must(t, err)

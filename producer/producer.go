@@ -28,7 +28,6 @@ const MaxBatch = 10_000
 
 const (
 	maxBatchBytes     = 256 << 20
-	maxReplicas       = 1000
 	defaultMaxPayload = 16 << 20
 )
 
@@ -96,7 +95,7 @@ func MaxPayload(bytes int) Option {
 func WaitForReplicas(n int, timeout time.Duration) Option {
 	return func(o *options) error {
 		o.durability = store.Durability{Replicas: n, Timeout: timeout}
-		return cmp.Or(store.CheckCount("the number of replicas", n, 0, maxReplicas), store.CheckDuration("the wait for replicas", timeout, time.Millisecond))
+		return cmp.Or(store.CheckCount("the number of replicas", n, 0, store.MaxReplicas), store.CheckDuration("the wait for replicas", timeout, time.Millisecond))
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fanlist/fanlist/internal/store"
 	"github.com/fanlist/fanlist/queue"
 )
 
@@ -68,7 +69,8 @@ func (a *app) namesFor(ctx context.Context, word string, args []string) []string
 	}
 	defer client.Close()
 	if word == "QUEUE" {
-		return queueNames(ctx, client)
+		names, _ := store.AllQueues(ctx, client.Queues)
+		return names
 	}
 	q, err := client.Open(ctx, args[0])
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fanlist/fanlist/internal/store"
 	"github.com/fanlist/fanlist/producer"
 	"github.com/fanlist/fanlist/queue"
 )
@@ -15,18 +16,6 @@ import (
 // lookupTimeout limits a search for names to suggest or complete, which is only
 // a courtesy and has someone waiting for it.
 const lookupTimeout = time.Second
-
-// queueNames returns the name of every queue, or as many as it got before a failure.
-func queueNames(ctx context.Context, client *queue.Client) []string {
-	const pageSize = 1000
-	var names []string
-	for after := ""; ; after = names[len(names)-1] {
-		page, err := client.Queues(ctx, after, pageSize)
-		if names = append(names, page...); err != nil || len(page) < pageSize {
-			return names
-		}
-	}
-}
 
 // withSuggestion adds the likely name to an error that a typo could explain. The
 // first of args, if any, is where a command names its consumer.
@@ -52,7 +41,8 @@ func (a *app) didYouMean(ctx context.Context, q *queue.Queue, consumer string) s
 
 	stats, err := q.Stats(ctx)
 	if errors.Is(err, queue.ErrNotFound) {
-		if name := nearest(q.Name(), queueNames(ctx, a.client)); name != "" {
+		queues, _ := store.AllQueues(ctx, a.client.Queues) // some are better than none
+		if name := nearest(q.Name(), queues); name != "" {
 			return fmt.Sprintf("Did you mean queue %q?", name)
 		}
 	}

@@ -16,6 +16,8 @@ import (
 	"github.com/fanlist/fanlist/queue"
 )
 
+const defaultReplicaTimeout = 5 * time.Second
+
 type publishFlags struct {
 	file           string
 	lines          bool
@@ -38,7 +40,7 @@ type publishReport struct {
 }
 
 func (a *app) publishCommand() *cobra.Command {
-	flags := publishFlags{replicaTimeout: duration(5 * time.Second)}
+	flags := publishFlags{replicaTimeout: duration(defaultReplicaTimeout)}
 	cmd := &cobra.Command{
 		Use:   "publish QUEUE [PAYLOAD]...",
 		Short: "Send messages to every consumer of a queue",

@@ -9,11 +9,11 @@ import (
 	"net"
 	"os"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fanlist/fanlist/internal/httpapi"
+	"github.com/fanlist/fanlist/internal/store"
 	"github.com/fanlist/fanlist/producer"
 	"github.com/fanlist/fanlist/queue"
 )
@@ -22,8 +22,6 @@ const (
 	defaultHTTPAddress = "127.0.0.1:8080"
 	tokenVariable      = "QCTL_TOKEN"
 	maxTokenBytes      = 4096
-	maxReplicas        = 1000
-	replicaTimeout     = 5 * time.Second
 )
 
 // serveFlags are the flags of "qctl serve". None holds the token itself, as
@@ -90,12 +88,12 @@ func (f serveFlags) config() (httpapi.Config, error) {
 		return httpapi.Config{}, usageErrorf("--listen %w; set $%s or --token-file to serve it", err, tokenVariable)
 	case err != nil && !errors.Is(err, errNotLoopback):
 		return httpapi.Config{}, usageErrorf("--listen %w", err)
-	case f.replicas < 0 || f.replicas > maxReplicas:
-		return httpapi.Config{}, usageErrorf("--replicas must be from 0 to %d", maxReplicas)
+	case f.replicas < 0 || f.replicas > store.MaxReplicas:
+		return httpapi.Config{}, usageErrorf("--replicas must be from 0 to %d", store.MaxReplicas)
 	}
 	config := httpapi.Config{Token: token, ReadOnly: f.readOnly}
 	if f.replicas > 0 {
-		config.Producer = append(config.Producer, producer.WaitForReplicas(f.replicas, replicaTimeout))
+		config.Producer = append(config.Producer, producer.WaitForReplicas(f.replicas, defaultReplicaTimeout))
 	}
 	return config, nil
 }

@@ -27,10 +27,7 @@ type site struct {
 func serve(t *testing.T, config httpapi.Config) *site {
 	t.Helper()
 	s := &site{redisURL: testkit.Embedded(t)}
-	var err error
-	s.client, err = queue.Connect(testkit.Context(t), s.redisURL)
-	testkit.Must(t, err)
-	t.Cleanup(func() { testkit.Must(t, s.client.Close()) })
+	s.client = testkit.Connect(t, s.redisURL)
 
 	config.Logger = testkit.NewLog(t).Logger
 	api := httpapi.New(s.client, config)

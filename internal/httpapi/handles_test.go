@@ -32,11 +32,8 @@ func TestHandleInUseIsNotClosed(t *testing.T) {
 	t.Parallel()
 	ctx, url := testkit.Context(t), testkit.Embedded(t)
 	testkit.Open(t, url, "billing")
-	client, err := queue.Connect(ctx, url)
-	testkit.Must(t, err)
-	defer client.Close()
 
-	cache := newHandleCache(client, 1)
+	cache := newHandleCache(testkit.Connect(t, url), 1)
 	q, release, err := cache.acquire(ctx, "orders")
 	testkit.Must(t, err)
 	for _, name := range []string{"orders", "a", "b", "c"} {

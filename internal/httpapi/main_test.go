@@ -12,7 +12,6 @@ import (
 	"testing"
 
 	"github.com/fanlist/fanlist/internal/testkit"
-	"github.com/fanlist/fanlist/queue"
 )
 
 func TestMain(m *testing.M) { testkit.Main(m) }
@@ -40,9 +39,7 @@ type api struct {
 
 func serve(t *testing.T, redisURL string, config Config) *api {
 	t.Helper()
-	client, err := queue.Connect(testkit.Context(t), redisURL)
-	testkit.Must(t, err)
-	t.Cleanup(func() { client.Close() })
+	client := testkit.Connect(t, redisURL)
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	testkit.Must(t, err)
 

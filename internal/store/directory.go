@@ -51,6 +51,18 @@ func (c *Client) Queues(ctx context.Context, after string, limit int) ([]string,
 	return queues, nil
 }
 
+// AllQueues pages through a client's Queues. With an error it returns the names
+// that it had got by then.
+func AllQueues(ctx context.Context, queues func(ctx context.Context, after string, limit int) ([]string, error)) ([]string, error) {
+	var names []string
+	for after := ""; ; after = names[len(names)-1] {
+		page, err := queues(ctx, after, MaxPage)
+		if names = append(names, page...); err != nil || len(page) < MaxPage {
+			return names, err
+		}
+	}
+}
+
 func (s *Store) enlist(ctx context.Context) error {
 	directory := s.client.directory()
 	score, err := s.persist(ctx, directory, command("ZSCORE", directory, s.name))

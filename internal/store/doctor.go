@@ -83,7 +83,7 @@ func (c *Client) readFacts(ctx context.Context, key string) (facts, error) {
 }
 
 // declined returns Redis's words if it refused for good, as it does a command
-// that is denied, renamed or not implemented.
+// that is denied, renamed or unknown to it.
 func declined(err error) (redis.Error, bool) {
 	reply, ok := errors.AsType[redis.Error](err)
 	return reply, ok && !Passing(err)

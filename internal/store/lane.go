@@ -132,7 +132,6 @@ func (l *lane) sendLone(ctx context.Context, c *call, lone *shipment) error {
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s.group, s.interrupt = nil, nil
 	if s.running = upkeepSteps > 0 || s.mayStart(); s.running {
 		l.sending.Go(func() { s.run(upkeepSteps) })
 	}

@@ -11,6 +11,9 @@ import (
 	"github.com/fanlist/fanlist/internal/link"
 )
 
+// MaxReplicas is the most that a publish may wait for.
+const MaxReplicas = 1000
+
 // Durability is how many replicas a publish waits for, and for how long. The
 // zero value waits for none.
 type Durability struct {

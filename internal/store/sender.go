@@ -68,7 +68,6 @@ func (s *sender) run(upkeepSteps int) {
 func (s *sender) next() *shipment {
 	s.lane.mu.Lock()
 	defer s.lane.mu.Unlock()
-	s.group, s.interrupt = nil, nil
 	if s.running = s.mayStart(); !s.running {
 		return nil
 	}
@@ -156,8 +155,8 @@ func (s *sender) commit(resend bool) []*call {
 	return s.group
 }
 
-// conclude records the result of one attempt, and reports whether no call of
-// the group is waiting any more.
+// conclude records the result of one attempt, and reports whether that ends the
+// request: no call of the group is waiting any more.
 func (s *sender) conclude(reply publishReply, err error, inDoubt, final bool) bool {
 	l := s.lane
 	l.mu.Lock()
@@ -185,6 +184,9 @@ func (s *sender) conclude(reply publishReply, err error, inDoubt, final bool) bo
 		default:
 			waiting = true
 		}
+	}
+	if !waiting {
+		s.group, s.interrupt = nil, nil
 	}
 	return !waiting
 }

@@ -89,6 +89,15 @@ func Attach(t testing.TB, url string, options ...queue.Option) *queue.Queue {
 	return q
 }
 
+// Connect returns a client that is closed when the test ends.
+func Connect(t testing.TB, url string) *queue.Client {
+	t.Helper()
+	client, err := queue.Connect(Context(t), url)
+	Must(t, err)
+	t.Cleanup(func() { Must(t, client.Close()) })
+	return client
+}
+
 // Publish publishes the payloads as one batch and returns their IDs.
 func Publish(t testing.TB, q *queue.Queue, payloads ...string) []int64 {
 	t.Helper()

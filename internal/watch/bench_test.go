@@ -55,7 +55,7 @@ func BenchmarkPublishToWatchers(b *testing.B) {
 	}
 	url := testredis.Start(b).URL()
 	testkit.Must(b, testkit.Open(b, url).Configure(b.Context(), queue.Retention(time.Hour)))
-	api := httpapi.New(connect(b, url), httpapi.Config{Logger: testkit.NewLog(b).Logger})
+	api := httpapi.New(testkit.Connect(b, url), httpapi.Config{Logger: testkit.NewLog(b).Logger})
 	server := httptest.NewServer(api)
 	defer server.Close()
 	defer api.Close()

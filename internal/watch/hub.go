@@ -47,7 +47,7 @@ type Hub struct {
 	life     context.Context
 	end      context.CancelFunc
 	running  sync.WaitGroup // feeds and streams
-	watchers atomic.Int64   // changed under mu
+	watchers atomic.Int64   // raised only under mu
 
 	mu    sync.Mutex
 	feeds map[string]*feed

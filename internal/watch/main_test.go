@@ -28,16 +28,9 @@ func from(cursor string) watch.Request {
 	return watch.Request{Queues: orders.Queues, LastEventID: cursor}
 }
 
-func connect(t testing.TB, url string) *queue.Client {
-	client, err := queue.Connect(testkit.Context(t), url)
-	testkit.Must(t, err)
-	t.Cleanup(func() { client.Close() })
-	return client
-}
-
 // newHub returns one more copy of the server.
 func newHub(t *testing.T, url string, adjust ...func(*watch.Limits)) *watch.Hub {
-	hub := watch.NewHub(connect(t, url), testkit.NewLog(t).Logger)
+	hub := watch.NewHub(testkit.Connect(t, url), testkit.NewLog(t).Logger)
 	for _, change := range adjust {
 		change(hub.Limits())
 	}

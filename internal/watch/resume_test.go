@@ -172,7 +172,7 @@ func TestLongHistoryIsReadInPages(t *testing.T) {
 func TestSeveralQueuesShareOneCursor(t *testing.T) {
 	testkit.OnBoth(t, func(t *testing.T, url string) {
 		q := openQueue(t, url, time.Hour)
-		refunds, err := connect(t, url).Open(t.Context(), "refunds")
+		refunds, err := testkit.Connect(t, url).Open(t.Context(), "refunds")
 		testkit.Must(t, err)
 		testkit.Must(t, refunds.Configure(t.Context(), queue.Retention(time.Hour)))
 		c := follow(t, newHub(t, url), watch.Request{Queues: []string{"orders", "refunds", "orders"}})
